@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,15 @@ class Status(IntEnum):
         return self.name.lower()
 
 
+class Code(Enum):
+    """What a note is about. Code that acts on a note tests this, and never the wording of its text."""
+
+    GENERAL = auto()  # only the user acts on it
+    UNDEFINED = auto()  # the limit state is NaN in a region that may matter
+    HEAVY_TAIL = auto()  # a mean or a variance may not exist
+    SENSE = auto()  # the question looks like a slip, however right the answer is
+
+
 @dataclass(frozen=True)
 class Note:
     """What some cases are at best, and why. With `Status.OK` it is a plain warning.
@@ -33,15 +42,16 @@ class Note:
     cases: Integers
     status: Status
     text: str = ""
+    code: Code = Code.GENERAL
 
 
 Notes = tuple[Note, ...]
 
 
-def note(where: ArrayLike, status: Status, text: str = "") -> Notes:
+def note(where: ArrayLike, status: Status, text: str = "", code: Code = Code.GENERAL) -> Notes:
     """A note on the cases where the mask holds; none if it holds nowhere. Join notes with `+`."""
     cases = np.flatnonzero(where)
-    return (Note(cases, status, text),) if cases.size else ()
+    return (Note(cases, status, text, code),) if cases.size else ()
 
 
 def renumbered(notes: Iterable[Note], cases: Integers) -> Notes:
@@ -51,7 +61,9 @@ def renumbered(notes: Iterable[Note], cases: Integers) -> Notes:
 
 def selected(notes: Iterable[Note], cases: Integers) -> Notes:
     """The notes on `cases`, numbered by their position in it."""
-    return tuple(kept for each in notes for kept in note(np.isin(cases, each.cases), each.status, each.text))
+    return tuple(
+        kept for each in notes for kept in note(np.isin(cases, each.cases), each.status, each.text, each.code)
+    )
 
 
 def statuses(notes: Iterable[Note], size: int) -> Integers:

@@ -130,7 +130,7 @@ class Variation:
         notes = tuple(
             each
             for old in estimate.notes
-            for each in note(np.isin(np.arange(len(lost)), old.cases) & ~lost, old.status, old.text)
+            for each in note(np.isin(np.arange(len(lost)), old.cases) & ~lost, old.status, old.text, old.code)
         )
         off = abs(estimate.beta - target) > 7 * beta_error(estimate) + 1e-3
         text = "beta jumps over the target; the value is the first that is safe enough"

@@ -46,7 +46,7 @@ def worth_results(kind: str, dimension: str, worths: Mapping[str, Sequence[Worth
         f"rule_of_{kind}": Result(rule, "what to do then", dims=(dimension,), role=Role.DETAIL),
     }
     notes = tuple(
-        Note(np.array([case]), each.status, f"the value of {name}: {each.text}")
+        Note(np.array([case]), each.status, f"the value of {name}: {each.text}", each.code)
         for name, row in worths.items()
         for case, worth in enumerate(row)
         for each in worth.notes
