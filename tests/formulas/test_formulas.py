@@ -48,7 +48,8 @@ def compiled(text, names=("x", "y")):
 
 
 def test_every_function_is_tested():
-    assert {text.split("(")[0] for text in EXPECTED} >= set(FUNCTIONS)
+    of_variables = {"characteristic", "quantile"}  # tested with the distributions
+    assert {text.split("(")[0] for text in EXPECTED} >= set(FUNCTIONS) - of_variables
 
 
 @pytest.mark.parametrize("text", EXPECTED)

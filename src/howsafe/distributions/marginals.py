@@ -40,6 +40,8 @@ class Marginal:
     # Of a prior: its density is level, in the value of a normal or in the logarithm of a lognormal. Its
     # fields then only say where to look, and it has no quantiles until it is learned.
     improper: bool = False
+    # The value that a design code works with, if one was declared. It is not among the `formulas`.
+    characteristic: Node | None = None
 
     @property
     def formulas(self) -> list[Node]:
@@ -47,7 +49,7 @@ class Marginal:
         return [self.loc, self.scale, *self.shapes, self.possible, *(x for x in optional if x is not None)]
 
     def substituted(self, replacements: Mapping[Node, Node]) -> "Marginal":
-        names = ("loc", "scale", "lower", "upper", "maximum_of", "zero_share", "possible")
+        names = ("loc", "scale", "lower", "upper", "maximum_of", "zero_share", "possible", "characteristic")
         fields = {name: node for name in names if (node := getattr(self, name)) is not None}
         changed: dict[str, Any] = dict(
             zip(fields, substituted(list(fields.values()), replacements), strict=True)

@@ -26,8 +26,14 @@ _ROUNDED = 2e-3
 # The power of the variable's own unit that each field has. The rest are plain numbers.
 UNIT_POWERS = {
     **dict.fromkeys(("mean", "std", "median", "mode", "loc", "scale", "lower", "upper", "value"), 1),
+    **dict.fromkeys(("characteristic", "values"), 1),
     "rate": -1,
 }
+
+
+def unit_power(field: str) -> int:
+    """Also of a part of a field, such as truncate.lower or values.0."""
+    return UNIT_POWERS.get(field.removeprefix("truncate.").partition(".")[0], 0)
 
 
 @dataclass(frozen=True)
@@ -270,6 +276,7 @@ def native(family: str, fields: Mapping[str, Node]) -> Native:
     raise InputError(
         f"a {family} distribution cannot be given by {', '.join(fields) or 'nothing'}; "
         f"give {', or '.join(f'({each})' for each in described_forms(family))}"
+        + ("; or characteristic with fractile or bias in place of mean" if "cov" in fields else "")
         + ("; or add [observations] of it to learn from" if not fields else "")
     )
 

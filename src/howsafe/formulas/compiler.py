@@ -48,12 +48,16 @@ class Function:
 
 @dataclass(frozen=True)
 class Names:
-    """What a formula may refer to. `result` gives a result of an earlier analysis."""
+    """What a formula may refer to. `result` gives a result of an earlier analysis.
+
+    `value_of` gives a variable's quantile at a probability, or its characteristic value at None.
+    """
 
     terms: Mapping[str, Term]
     functions: Mapping[str, Function] = field(default_factory=dict)
     fixed: Mapping[str, float] = field(default_factory=dict)
     result: Callable[[str, str], Term] | None = None
+    value_of: Callable[[str, Node | None], Node] | None = None
 
 
 MAX_POWER = 100
@@ -87,7 +91,7 @@ _SCALING_FUNCTIONS: dict[str, tuple[Callable[..., Node], int, float, float]] = {
     "hypot": (lambda *xs: op.sqrt(functools.reduce(op.add, map(op.square, xs))), 2, math.inf, 1),
     "clip": (lambda x, lower, upper: op.minimum(op.maximum(x, lower), upper), 3, 3, 1),
 }
-FUNCTIONS = (*_SCALING_FUNCTIONS, "where", "pow", *_PLAIN_FUNCTIONS)
+FUNCTIONS = (*_SCALING_FUNCTIONS, "where", "pow", "characteristic", "quantile", *_PLAIN_FUNCTIONS)
 # Their nearest match would mislead: lg is not log, nor ctg tan.
 _RUSSIAN_FUNCTIONS = {
     "lg": "log10",
@@ -251,12 +255,25 @@ class _Compiler:
             dimension = self._common(part.args, f"{name} cannot take both {{0}} and {{1}}")
             nodes = (self.terms[each].node for each in part.args)
             return Term(function(*nodes), dimension**power * PLAIN, in_si=name == "atan2")
-        count = {"where": 3, "pow": 2}.get(name, 1)
+        count = {"where": 3, "pow": 2, "quantile": 2}.get(name, 1)
         self._count(part, count, count)
+        if name in ("characteristic", "quantile"):
+            return self._of_variable(part, name)
         if name in _PLAIN_FUNCTIONS:
             is_angle = name == "radians" or name.startswith("a")
             return Term(_PLAIN_FUNCTIONS[name](self._plain(part.args[0], name)), in_si=is_angle)
         return self._choice(*part.args) if name == "where" else self._power(*part.args)
+
+    def _of_variable(self, part: ast.Call, name: str) -> Term:
+        variable, *level = part.args
+        if self.syntax.written(variable) not in self.names.terms or self.names.value_of is None:
+            self.syntax.refuse(f"{name} takes the name of a variable; write the formula around it", variable)
+        probability = self._plain(level[0], "a probability") if level else None
+        try:
+            node = self.names.value_of(self.syntax.written(variable), probability)
+        except InputError as error:
+            self.syntax.refuse(str(error), part)
+        return replace(self.terms[variable], node=node)
 
     def _own_function(self, part: ast.Call, function: Function) -> Term:
         count = len(function.argument_units) if function.argument_units else function.argument_count

@@ -21,6 +21,10 @@ from howsafe.model.scope import Scope
 # Families whose density at their least value is zero or infinite.
 OPEN_AT_THE_START = ("lognormal", "weibull", "frechet", "gamma", "beta", "rayleigh")
 
+# Operations that quantiles bring into a variable's fields, and that the sampler cannot differentiate.
+_IMPLICIT = {"root", "truncated", "ndtri_exp", "gamma", "beta", "student"}
+_IMPLICIT |= {"poisson", "binomial", "negative_binomial"}
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -138,6 +142,12 @@ def check_learnable(measured: Measured, scope: Scope) -> None:
                 f"{name} uses a result that itself rests on a prior; to be learned, it needs one number"
             )
         operations = {node.operation for node in ordered(marginal.formulas, results)}
+        own = ordered([marginal.loc, marginal.scale, *marginal.shapes], results)
+        if any(x.operation and x.operation.name.partition(":")[0] in _IMPLICIT for x in own):
+            raise InputError(
+                f"{name} is given by a quantile that has no closed form, and so no gradient to sample by; "
+                "to learn it, give its mean, or characteristic with bias"
+            )
         if any(each and ":" in each.name and not polyline_of(each) for each in operations):
             raise InputError(
                 f"{name} calls a function of your own, which has no gradient to sample by; use a formula"

@@ -6,11 +6,12 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from howsafe.distributions.marginals import Marginal
 from howsafe.errors import Faults, InputError, Key, at, nearest, shown
 from howsafe.formulas import operations as op
 from howsafe.formulas import units
 from howsafe.formulas.compiler import Term
-from howsafe.formulas.graph import constant, symbol
+from howsafe.formulas.graph import Node, constant, symbol
 from howsafe.formulas.syntax import Syntax
 from howsafe.model.correlations import read_correlations
 from howsafe.model.declarations import (
@@ -150,18 +151,36 @@ def _variable(scope: Scope, name: str, raw: Any, key: tuple[str, str]) -> Term:
             f'{shown(raw)} is no distribution; write {{ dist = "normal", mean = ..., std = ... }}, '
             "or move it to [parameters]"
         )
-    renewed = validated(Variable, raw).renewed if isinstance(raw, Mapping) else None
+    renewed = period = None
     if isinstance(raw, Mapping):
-        raw = {part: value for part, value in raw.items() if part != "renewed"}
+        table = validated(Variable, raw)
+        renewed, period = table.renewed, table.period
+        raw = {part: value for part, value in raw.items() if part not in ("renewed", "period")}
     marginal, like = read_marginal(scope, raw, key)
     with at("renewed"):
         renewal = None if renewed is None else _renewal(scope, renewed, (*key, "renewed"))
+    with at("period"):
+        years = None if period is None else _period(scope, period, marginal, (*key, "period"))
     if marginal.family.name == "fixed":
+        scope.model.constants[name] = marginal
         return replace(like, node=marginal.loc)
     scope.model.variables[name] = marginal
+    if years is not None:
+        scope.model.periods[name] = years
     if renewal:
         scope.model.renewals[name] = renewal
     return replace(like, node=symbol(name))
+
+
+def _period(scope: Scope, raw: Any, marginal: Marginal, key: Key) -> Node:
+    """With the repetitions. A random number of them counts by its median."""
+    term = read_years(scope, raw, key)
+    scope.require(Requirement(term.node > 0, term, "must be above zero; give the years, such as 1", key))
+    years = term.node if marginal.maximum_of is None else term.node * marginal.maximum_of
+    if term.node.value != 1 and marginal.maximum_of is not None:
+        # A table of targets has a column for exactly 50 years, which 50 / 11 * 11 must find.
+        years = op.floor(years * 1e9 + 0.5) / 1e9
+    return scope.model.at_medians([years])[0]
 
 
 def _renewal(scope: Scope, raw: Any, key: Key) -> Renewal:

@@ -79,11 +79,16 @@ class Distribution(Described):
     mean: Numeric = option("The mean, before truncation and repetition.")
     std: Numeric = option("The standard deviation, before truncation and repetition.")
     cov: Numeric = option("The coefficient of variation: std = cov * |mean|.")
+    characteristic: Numeric = option(
+        "The characteristic value; with fractile or bias, it stands for the mean."
+    )
+    fractile: Numeric = option("The probability of a value below the characteristic one, before repetition.")
+    bias: Numeric = option("The mean over the characteristic value.")
     loc: Numeric = option("The location.")
     scale: Numeric = option("The scale.")
     shape: Numeric = option("The shape. For gev and generalised_pareto, above zero is a heavy upper tail.")
     rate: Numeric = option("The rate: 1 / scale, or the mean of a Poisson count.")
-    median: Numeric = option("The median of a lognormal.")
+    median: Numeric = option("The median, before truncation and repetition.")
     mode: Numeric = option("The likeliest value of a triangular.")
     mu_log: Numeric = option("The mean of the logarithm of a lognormal, taken in `unit`.")
     sigma_log: Numeric = option("The standard deviation of the logarithm of a lognormal.")
@@ -100,13 +105,13 @@ class Distribution(Described):
     zero_share: Numeric = option("The probability of an extra zero, as of an empty room or an absent load.")
     name: str | None = option("For openturns: the name of its class.")
     parameters: list[Numeric] | None = option("For openturns: the class's parameters, in its order.")
-    values: list[Numeric] | None = option("For a table: its values. For a pbox: a sample.", min_length=2)
-    data: Column | None = option("In place of values: a column of a table file.")
-    return_periods: str | list[Numeric] | None = option(
-        "For a table: that of each value; a list or a column."
+    values: list[Numeric] | None = option(
+        "For a table: its values. For a family: two quantiles. For a pbox: a sample.", min_length=2
     )
-    probabilities: str | list[Numeric] | None = option("For a table: of being at most each value.")
-    exceedance: str | list[Numeric] | None = option("For a table: the probability of exceeding each value.")
+    data: Column | None = option("In place of values: a column of a table file.")
+    return_periods: str | list[Numeric] | None = option("That of each value; a list, or a column of a table.")
+    probabilities: str | list[Numeric] | None = option("Of being at most each value.")
+    exceedance: str | list[Numeric] | None = option("The probability of exceeding each value.")
     confidence: float | None = option("For a pbox: the level of the band about the sample; 0.95.", gt=0, lt=1)
 
 
@@ -115,6 +120,7 @@ class PoissonTimes(Table):
 
 
 class Variable(Distribution):
+    period: Numeric = option("The years of which it is the greatest value, before maximum_of.")
     renewed: Numeric = option(
         "The years after which it is drawn anew; or { mean = years }, for renewals at Poisson times."
     )

@@ -49,6 +49,10 @@ class Model:
     input_terms: dict[str, Term] = field(default_factory=dict)
     variables: dict[str, Marginal] = field(default_factory=dict)
     renewals: dict[str, Renewal] = field(default_factory=dict)
+    # The years of which a variable is the greatest value, with its repetitions.
+    periods: dict[str, Node] = field(default_factory=dict)
+    # The distribution of each name in [variables] that is declared "fixed", and so is no variable.
+    constants: dict[str, Marginal] = field(default_factory=dict)
     terms: dict[str, Term] = field(default_factory=dict)
     dependence: Dependence = field(default_factory=Dependence)
     requirements: list[Requirement] = field(default_factory=list)

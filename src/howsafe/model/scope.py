@@ -66,7 +66,7 @@ class Scope:
                 called = {syntax.written(part.func) for part in syntax.parts if hasattr(part, "func")}
                 if self.broken & {*syntax.names, *(name.partition(".")[0] for name in called)}:
                     raise InputError()
-                names = Names(self.model.terms, self.functions, self.model.fixed, self.result)
+                names = Names(self.model.terms, self.functions, self.model.fixed, self.result, self._value_of)
                 term = compile_formula(syntax, names)
         elif isinstance(raw, numbers.Real) and not isinstance(raw, bool):
             term = Term(constant(raw if abs(cast(float, raw)) < LARGEST else math.nan))
@@ -87,6 +87,32 @@ class Scope:
             return term
         units.require_dimension(term.dimension, unit, raw)
         return replace(term, unit=term.unit or unit)
+
+    def _value_of(self, name: str, probability: Node | None) -> Node:
+        """A variable's quantile, or without a probability its characteristic value."""
+        model, node = self.model, self.model.terms[name].node
+        marginal = model.constants.get(name) or model.variables.get(node.name or "")
+        if marginal is None:
+            inputs = (model.inputs.get(each) for each in symbols(node))
+            if all(isinstance(each, Fixed | Swept) for each in inputs):
+                return node  # a variable may have been replaced by a number
+            raise InputError(f"{name} is no entry of [variables]; name one, and write the formula around it")
+        if probability is None:
+            if (value := marginal.characteristic) is None:
+                raise InputError(
+                    f"{name} has no characteristic value; give it characteristic or fractile, "
+                    f"or write quantile({name}, 0.05)"
+                )
+        else:
+            p = probability
+            if (p <= 0).value == 1 or (p >= 1).value == 1:
+                raise InputError("the probability must lie between 0 and 1; for 5% write 0.05")
+            value = marginal.quantile(op.where((p > 0) & (p < 1), op.ndtri(p), math.nan))
+        if random := model.variables_of(value):
+            raise InputError(
+                f"this value of {name} would be random, as it depends on {random[-1]}; give a number"
+            )
+        return value
 
     @staticmethod
     def _is_bare(term: Term, unit: Unit) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from howsafe.arrays import Floats
 from howsafe.data.tables import Table
-from howsafe.distributions import parametrisations, pboxes, quantiles
+from howsafe.distributions import by_quantiles, parametrisations, pboxes, quantiles
 from howsafe.distributions.families import FAMILIES, Family
 from howsafe.distributions.marginals import Marginal, from_openturns
 from howsafe.distributions.openturns_classes import CLASSES, Named, built, class_name, usage, with_defaults
@@ -40,6 +40,8 @@ _NOT_FIELDS = {*_SPECIAL, "dist", "unit", "truncate", "description", "source"}
 # Years are plain numbers, and a header may well name them.
 _YEARS = ("a", "y", "yr", "yrs", "year", "years")
 _CHANGES = ("lower", "upper", "truncate.lower", "truncate.upper", "zero_share", "maximum_of")
+# Either of these alone only says which value is the characteristic one.
+_LABELS = ("characteristic", "fractile")
 
 
 class FieldReader(Protocol):
@@ -71,18 +73,22 @@ def read_marginal(scope: FieldReader, raw: Any, key: Key, unit: Unit | None = No
         family = family_name(table.dist)
     with at("unit"):
         unit = unit if table.unit is None else units.unit(table.unit)
+    by_two = family in FAMILIES and any(getattr(table, name) is not None for name in LEVELS)
     for name in _SPECIAL:
-        if getattr(table, name) is not None and name not in _OWN_KEYS.get(family, ()):
+        if getattr(table, name) is not None and name not in _OWN_KEYS.get(
+            family, ("values", *LEVELS) * by_two
+        ):
             takers = " or ".join(f'"{dist}"' for dist, names in _OWN_KEYS.items() if name in names)
             remedy = (
                 "to fit a family to data, add [observations]" if name in _OWN_KEYS["pbox"] else "remove it"
             )
+            remedy += "; to fit it through two values, give their probabilities" * (name == "values")
             raise InputError(f"{name} goes with dist = {takers}; {remedy}")
     if family == "pbox":
         return _pbox(scope, table, key, unit)
     if family in _OWN_KEYS:
         return _given_whole(scope, table, key, unit, family)
-    terms, like = _fields(scope, table, key, unit)
+    terms, like = _fields(scope, table, key, unit, _two_quantiles(table) if by_two else {})
     if FAMILIES[family].discrete and like.dimension != PLAIN:
         raise InputError(f"a count has no unit, but this one is in {like.shown_in.text}; remove the unit")
     if family == "beta" and like.dimension != PLAIN and "upper" not in terms:
@@ -108,14 +114,50 @@ def family_name(dist: str) -> str:
     return ALIASES.get(name, name)
 
 
+def _two_quantiles(table: Distribution) -> dict[str, Any]:
+    """The entries of the two lists, each as a field of its own."""
+    lists = {name: getattr(table, name) for name in ("values", _level_key(table))}
+    for name, raws in lists.items():
+        if not isinstance(raws, list) or len(raws) != 2:
+            raise InputError(
+                f"a family is fitted through two values, so {name} must be a list of two; "
+                'for more, use dist = "table"'
+            )
+    return {f"{name}.{index}": raw for name, raws in lists.items() for index, raw in enumerate(raws)}
+
+
+def _level_key(table: Distribution) -> str:
+    given = [name for name in LEVELS if getattr(table, name) is not None]
+    if len(given) != 1:
+        raise InputError(
+            f"give one of {', '.join(LEVELS)} with the values, not {' and '.join(given) or 'none'}"
+        )
+    return given[0]
+
+
 def _checked(
     scope: FieldReader, family: Family, nodes: dict[str, Node], terms: dict[str, Term], key: Key
 ) -> Marginal:
-    _require_all(scope, parametrisations.field_conditions(nodes), terms, key)
+    _require_all(scope, _field_conditions(nodes), terms, key)
+    characteristic, fractile = (nodes.get(name) for name in _LABELS)
+    if "bias" not in nodes and (characteristic is None or fractile is None):
+        nodes = {name: node for name, node in nodes.items() if name not in _LABELS}
+    if characteristic is not None and nodes.keys() - {*_CHANGES} in ({"cov"}, {"std"}):
+        raise InputError(
+            "a characteristic value does not say where the mean is; add its fractile, "
+            "such as 0.05 for a strength or 0.98 for a yearly load, or the bias"
+        )
     marginal, stages = marginal_of(family, nodes)
     for conditions in stages:
         _require_all(scope, conditions, terms, key)
-    return marginal
+    if characteristic is None and fractile is not None:
+        described = replace(marginal, lower=None, upper=None, zero_share=None, maximum_of=None)
+        characteristic = described.quantile(op.ndtri(fractile))
+    return replace(marginal, characteristic=characteristic)
+
+
+def _field_conditions(fields: Mapping[str, Node]) -> list[parametrisations.Condition]:
+    return parametrisations.field_conditions(fields) + by_quantiles.level_conditions(fields)
 
 
 def _given_whole(
@@ -129,7 +171,8 @@ def _given_whole(
     else:
         family, own = _openturns_class(scope, table, key)
     terms, like = _fields(scope, table, key, unit)
-    if others := [name for name in terms if name not in _CHANGES]:
+    label = [name for name in _LABELS if name in terms][:1]
+    if others := [name for name in terms if name not in (*_CHANGES, *label)]:
         raise InputError(f'{others[0]} does not go with dist = "{dist}", which is given whole; remove it')
     if unit is None and like.unit:
         raise InputError(
@@ -144,14 +187,10 @@ def _table(
     scope: FieldReader, table: Distribution, key: Key, unit: Unit | None
 ) -> tuple[Tabulated, Unit | None]:
     values, unit, rows = _values(scope, table, key, unit)
-    given = [name for name in LEVELS if getattr(table, name) is not None]
-    if len(given) != 1:
-        raise InputError(
-            f"give one of {', '.join(LEVELS)} with the values, not {' and '.join(given) or 'none'}"
-        )
+    kind = _level_key(table)
     with at("values" if rows is None else "data"):
         require_order(values / (unit or Unit()).factor)
-    with at(kind := given[0]):
+    with at(kind):
         if not isinstance(raw := getattr(table, kind), str):
             levels = scope.numbers(raw, (*key, kind), Unit())[0]
         elif rows is None:
@@ -202,7 +241,7 @@ def marginal_of(
             0, scale, tuple(nodes.values()), ((varied, family.accepts(*nodes.values()), text),) * bool(varied)
         )
     else:
-        native = parametrisations.native(family.name, nodes) if family.name in FAMILIES else Native(0, 1)
+        native = by_quantiles.native(family.name, nodes) if family.name in FAMILIES else Native(0, 1)
     shapes = tuple(map(as_node, native.shapes))
     lower, upper = limits
     marginal = Marginal(family, as_node(native.loc), as_node(native.scale), shapes, lower, upper, repetitions)
@@ -211,7 +250,7 @@ def marginal_of(
         cut = next(name for name in reversed(list(fields)) if name.endswith(("lower", "upper")))
         left = quantiles.log_mass(*marginal.limit_scores()) > -np.inf
         stages.append([(cut, left, "leaves nothing of the distribution; move the limits, lower first")])
-    conditions = itertools.chain(parametrisations.field_conditions(fields), *stages)
+    conditions = itertools.chain(_field_conditions(fields), *stages)
     possible = functools.reduce(op.minimum, [holds for _, holds, _ in conditions], constant(1))
     return replace(marginal, possible=possible, zero_share=zeros, fields=tuple(fields.items())), stages
 
@@ -260,11 +299,11 @@ def _values(
 
 
 def _fields(
-    scope: FieldReader, table: Distribution, key: Key, unit: Unit | None
+    scope: FieldReader, table: Distribution, key: Key, unit: Unit | None, listed: Mapping[str, Any] = {}
 ) -> tuple[dict[str, Term], Term]:
-    raws = {name: raw for name, raw in table if name not in _NOT_FIELDS and raw is not None}
+    raws = {**listed, **{name: raw for name, raw in table if name not in _NOT_FIELDS and raw is not None}}
     raws |= {f"truncate.{end}": raw for end, raw in table.truncate or () if raw is not None}
-    powers = {name: parametrisations.UNIT_POWERS.get(name.split(".")[-1], 0) for name in raws}
+    powers = {name: parametrisations.unit_power(name) for name in raws}
     terms, faults = {}, Faults()
     for name, raw in raws.items():
         with faults.at(*name.split(".")):

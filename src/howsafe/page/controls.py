@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from howsafe.distributions.families import FAMILIES
 from howsafe.distributions.parametrisations import FORMS, UNIT_POWERS
 from howsafe.errors import InputError, Key
 from howsafe.formulas import units
@@ -21,7 +22,7 @@ _MOST_IN_A_LIST = 8  # a longer one holds data
 _TABLES = ("parameters", "variables", "observations", "analyses")
 _NO_NUMBERS = (*WORDS, "title", "kind", "data")
 # The keys below which a bare number has the entry's unit.
-_IN_ITS_UNIT = {"sweep", "interval", "prior", "from", "to", "truncate", "values", "error"}
+_IN_ITS_UNIT = {"sweep", "interval", "prior", "from", "to", "truncate", "error"}
 _IN_ITS_UNIT |= {name for name, power in UNIT_POWERS.items() if power == 1}
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)")
 
@@ -114,4 +115,8 @@ def families() -> dict[str, Any]:
             optional = [each.name for each in fields if each.name not in needed]
             by_cov = [["cov" if x == "std" else x for x in needed]] * ({"mean", "std"} <= {*needed})
             ways.setdefault(family, []).extend({"needed": x, "optional": optional} for x in (*by_cov, needed))
+        by_mean = [way for way in ways[family] if way["needed"][:2] == ["mean", "cov"]][:1]
+        for way in by_mean if not FAMILIES[family].discrete else ():
+            starts = (["characteristic", "fractile"], ["characteristic", "bias"], ["median"])
+            ways[family] += [way | {"needed": [*start, *way["needed"][1:]]} for start in starts]
     return {"ways": ways, "meanings": {name: x.description for name, x in Variable.model_fields.items()}}

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from howsafe.data.account import HEADINGS
+from howsafe.distributions.parametrisations import UNIT_POWERS
 from howsafe.model.assembly import is_wanted
 from howsafe.model.declarations import listed
 from howsafe.report.stored import recorded
@@ -52,7 +53,7 @@ def described(raw: Any) -> str:
     fields = {key: value for key, value in raw.items() if key not in (*_ABOUT, "unit")}
     unit = f" {raw['unit']}" if raw.get("unit") else ""
     if "dist" in fields:
-        sized = ("mean", "std", "loc", "scale", "median", "mode", "value", "lower", "upper", "values")
+        sized = [name for name, power in UNIT_POWERS.items() if power == 1]
         bare = [key for key in sized if not isinstance(x := fields.get(key), str) and "unit" not in str(x)]
         parts = [f"{key} {described(x)}{unit * (key in bare)}" for key, x in fields.items() if key != "dist"]
         parts += [f"in{unit}"] * bool(unit and not fields.keys() & {*sized})

@@ -9,7 +9,7 @@ import numpy as np
 
 from howsafe.data.account import HEADINGS
 from howsafe.distributions.marginals import Marginal
-from howsafe.distributions.parametrisations import UNIT_POWERS
+from howsafe.distributions.parametrisations import unit_power
 from howsafe.errors import InputError
 from howsafe.formulas import units
 from howsafe.formulas.compiler import Term
@@ -62,7 +62,7 @@ def _named(loading: Loading) -> Iterator[list[str]]:
 
 
 def _fields(loading: Loading, marginal: Marginal, like: Term) -> str:
-    powers = ((name, node, UNIT_POWERS.get(name.split(".")[-1], 0)) for name, node in marginal.fields)
+    powers = ((name, node, unit_power(name)) for name, node in marginal.fields)
     spans = ((name, _span(loading, node, like.dimension**power * PLAIN)) for name, node, power in powers)
     return ", ".join(f"{name} {span}" for name, span in spans if span)
 

@@ -8,6 +8,7 @@ from howsafe import progress
 from howsafe.analyses.common.probability_results import probability_results
 from howsafe.analyses.common.solution import Solution, is_slow, pointwise_solvers
 from howsafe.analyses.sensitivity.drivers import drivers, importance
+from howsafe.distributions.by_quantiles import is_level
 from howsafe.formulas.graph import Node, substituted, symbol
 from howsafe.model.cases import Cases
 from howsafe.model.inputs import Interval
@@ -45,7 +46,9 @@ class Variants:
             marginal = model.variables[variable].substituted(scaled)
             fields = dict(marginal.fields)
             plain = {
-                field: f"{variable}.{field}" for field, node in fields.items() if node.value and field != UNIT
+                field: f"{variable}.{field}"
+                for field, node in fields.items()
+                if node.value and field != UNIT and not is_level(field)
             }
             fields |= {field: fields[field] * _factor(name) for field, name in plain.items()}
             variables[variable] = marginal_of(marginal.family, fields)[0] if plain else marginal

@@ -32,7 +32,7 @@ from howsafe.model.variables import family_name
 _SHAPES = (-0.5, 1.0)
 # A gamma prior that is so much wider than the counts is Jeffreys' for a Poisson mean, to 0.01%.
 _WIDE = 1e4
-_ABOUT = {"renewed", "dist", "unit", "description", "source", "zero_share"}
+_ABOUT = {"renewed", "period", "characteristic", "dist", "unit", "description", "source", "zero_share"}
 _REMEDY = "or give its fields priors of your own"
 
 
