@@ -179,7 +179,7 @@ def test_extra_zeros_lie_between_the_negative_and_the_positive_values(mean):
 
 def test_a_table_is_straight_in_the_score_and_beyond_its_ends(tmp_path):
     known, periods = stats.norm(30e3, 4e3), np.array([2, 10, 100.0])
-    values, u = (known.isf(1 / periods) / 1e3).tolist(), np.array([-8, -1, 1, 2, 8])
+    values, u = (known.isf(1 / periods) / 1e3).tolist(), np.array([-7, -1, 1, 2, 8])
     (tmp_path / "q.csv").write_text(
         "T (years),Q (kN)\n" + "".join(f"{t},{x}\n" for t, x in zip(periods, values, strict=True))
     )
@@ -195,7 +195,7 @@ def test_a_table_is_straight_in_the_score_and_beyond_its_ends(tmp_path):
         assert at_scores(study.variables["X"], u) == pytest.approx(quantiles(known, u))
     bent = {"values": [1, 2, 6], "probabilities": special.ndtr([0, 1, 2]).tolist()}
     assert at_scores(marginal("table", **bent), [-2, 1.5, 3]) == pytest.approx([-1, 4, 10])
-    changed = handed_out("table", **bent, lower=1, maximum_of=3)
+    changed = handed_out("table", **bent, truncate={"lower": 1}, maximum_of=3)
     assert changed.computeCDF(4) == pytest.approx((2 * special.ndtr(1.5) - 1) ** 3)
 
 
@@ -315,11 +315,11 @@ def test_any_openturns_distribution_is_a_variable(own):
         ("openturns", {"name": "Logistic", "parameters": [1, 2], "mean": 1}, "mean does not go"),
         ("normal", {"mean": 1, "std": 1, "parameters": [1]}, 'goes with dist = "openturns"'),
         ("table", {"values": [1, 3, 2], "return_periods": [2, 5, 10]}, "X.values: 2 after 3 is out of order"),
-        ("table", {"values": [1, 2, 2], "return_periods": [2, 5, 10]}, "keep one of them"),
+        ("table", {"values": [2, 2], "return_periods": [2, 5]}, "all equal to 2"),
         ("table", {"values": [1, 2, 3], "return_periods": [2, 10, 5]}, "5 after 10 is out of order"),
         ("table", {"values": [1, 2], "probabilities": [0.1, 0.01]}, "write exceedance"),
-        ("table", {"values": [1, 2], "probabilities": [0.1, 1]}, "1 must lie between"),
-        ("table", {"values": [1, 2], "return_periods": [1, 10]}, "1 must be above 1"),
+        ("table", {"values": [1, 2], "probabilities": [0.1, 1.5]}, "1.5 must lie between"),
+        ("table", {"values": [1, 2], "return_periods": [0.5, 10]}, "0.5 must be at least 1"),
         ("table", {"values": [1, 2], "return_periods": [2, 5, 10]}, "3 entries for 2 values"),
         ("table", {"values": [1, 2]}, "give one of return_periods"),
         ("table", {"values": [1], "return_periods": [2]}, "at least 2"),

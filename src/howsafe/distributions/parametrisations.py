@@ -240,7 +240,7 @@ FORMS: dict[str, list[Any]] = {
     ],
 }
 
-_POSITIVE = ("scale", "rate", "alpha", "beta", "nu", "n", "sigma_log", "maximum_of")
+_POSITIVE = ("scale", "rate", "alpha", "beta", "nu", "n", "sigma_log", "maximum_of", "minimum_of")
 
 
 def takes_limits(family: str) -> bool:

@@ -14,9 +14,10 @@ from howsafe.data.tables import Table
 from howsafe.distributions import by_quantiles, parametrisations, pboxes, quantiles
 from howsafe.distributions.families import FAMILIES, Family
 from howsafe.distributions.marginals import Marginal, from_openturns
+from howsafe.distributions.minima import Minima
 from howsafe.distributions.openturns_classes import CLASSES, Named, built, class_name, usage, with_defaults
 from howsafe.distributions.parametrisations import Native
-from howsafe.distributions.tabulated import LEVELS, Tabulated, require_order
+from howsafe.distributions.tabulated import LEVELS, Tabulated, require_order, with_limits
 from howsafe.errors import Faults, InputError, Key, at, nearest, shown
 from howsafe.formulas import operations as op
 from howsafe.formulas import units
@@ -26,6 +27,7 @@ from howsafe.formulas.units import PLAIN, Unit
 from howsafe.model.columns import plain_column, read_column
 from howsafe.model.declarations import ALIASES, DISTS, Distribution, validated
 from howsafe.model.inputs import Input, Interval, Requirement
+from howsafe.model.model import Model
 
 # The field that holds the unit of a class of OpenTURNS. Its other fields are numbered.
 UNIT = "unit"
@@ -36,10 +38,11 @@ _OWN_KEYS = {
     "openturns": ("name", "parameters"),
 }
 _SPECIAL = dict.fromkeys(name for names in _OWN_KEYS.values() for name in names)
-_NOT_FIELDS = {*_SPECIAL, "dist", "unit", "truncate", "description", "source"}
+_NOT_FIELDS = {*_SPECIAL, "dist", "unit", "truncate", "mirrored", "description", "source"}
 # Years are plain numbers, and a header may well name them.
 _YEARS = ("a", "y", "yr", "yrs", "year", "years")
-_CHANGES = ("lower", "upper", "truncate.lower", "truncate.upper", "zero_share", "maximum_of")
+_MIRRORED = ("gev", "generalised_pareto", "exponential")
+_CHANGES = ("lower", "upper", "truncate.lower", "truncate.upper", "zero_share", "maximum_of", "minimum_of")
 # Either of these alone only says which value is the characteristic one.
 _LABELS = ("characteristic", "fractile")
 
@@ -48,6 +51,8 @@ class FieldReader(Protocol):
     """What a distribution's table needs of the scope, which in turn reads priors with this module."""
 
     table: Callable[..., Table]
+    model: Model
+    warnings: list[str]
 
     def term(self, raw: Any, key: Key, unit: Unit | None = None) -> Term: ...
 
@@ -84,6 +89,8 @@ def read_marginal(scope: FieldReader, raw: Any, key: Key, unit: Unit | None = No
             )
             remedy += "; to fit it through two values, give their probabilities" * (name == "values")
             raise InputError(f"{name} goes with dist = {takers}; {remedy}")
+    if table.mirrored and (family not in _MIRRORED or table.scale is None):
+        raise InputError(f"mirrored is for {', '.join(_MIRRORED)}, given by loc and scale; remove it")
     if family == "pbox":
         return _pbox(scope, table, key, unit)
     if family in _OWN_KEYS:
@@ -102,7 +109,8 @@ def read_marginal(scope: FieldReader, raw: Any, key: Key, unit: Unit | None = No
                 f'mu_log is the logarithm of a number in some unit; add unit = "{like.unit.text}"'
             )
         nodes["mu_log"] += math.log(unit.factor) if unit else 0
-    return _checked(scope, FAMILIES[family], nodes, terms, key), like
+    shape = Minima.of(FAMILIES[family], mirrored=True) if table.mirrored else FAMILIES[family]
+    return _checked(scope, shape, nodes, terms, key), like
 
 
 def family_name(dist: str) -> str:
@@ -180,6 +188,9 @@ def _given_whole(
         )
     nodes = {name: term.node for name, term in (own | terms).items()}
     nodes |= {UNIT: constant(unit.factor)} if unit and dist == "openturns" else {}
+    if isinstance(family, Tabulated):
+        nodes, warnings = with_limits(family, nodes, table.probabilities is None, scope.model.fixed)
+        scope.warnings += [f"{'.'.join(map(str, key))}: {text}" for text in warnings]
     return _checked(scope, family, nodes, own | terms, key), like
 
 
@@ -226,8 +237,12 @@ def marginal_of(
 ) -> tuple[Marginal, list[list[parametrisations.Condition]]]:
     """A marginal from its fields in SI, and what they must satisfy together, the weightiest first."""
     nodes = dict(fields)
+    family, mirrored = (family.parent, family.mirrored) if isinstance(family, Minima) else (family, False)
+    least_of = nodes.pop("minimum_of", None)
+    if least_of is not None and (family.discrete or family.name == "fixed"):
+        raise InputError("minimum_of is for a continuous distribution; remove it")
     limits = [nodes.pop(f"truncate.{end}", None) for end in ("lower", "upper")]
-    if not parametrisations.takes_limits(family.name):
+    if not parametrisations.takes_limits(family.name) and not isinstance(family, Tabulated):
         if twice := [end for end in ("lower", "upper") if end in fields and f"truncate.{end}" in fields]:
             raise InputError(f"{twice[0]} and truncate.{twice[0]} are the same limit here; keep one of them")
         limits = [nodes.pop(end, limit) for end, limit in zip(("lower", "upper"), limits, strict=True)]
@@ -240,9 +255,15 @@ def marginal_of(
         native = Native(
             0, scale, tuple(nodes.values()), ((varied, family.accepts(*nodes.values()), text),) * bool(varied)
         )
+    elif isinstance(family, Tabulated):
+        held = nodes.get("lower", constant(-np.inf)), nodes.get("upper", constant(np.inf))
+        in_order = ("upper", held[0] < held[1], "must be above lower, which is zero by default for a hazard")
+        native = Native(0, 1, held, (in_order,) * ("upper" in nodes))
     else:
         native = by_quantiles.native(family.name, nodes) if family.name in FAMILIES else Native(0, 1)
     shapes = tuple(map(as_node, native.shapes))
+    if mirrored or least_of is not None:
+        family, shapes = Minima.of(family, mirrored), (*shapes, constant(1) if least_of is None else least_of)
     lower, upper = limits
     marginal = Marginal(family, as_node(native.loc), as_node(native.scale), shapes, lower, upper, repetitions)
     stages = [list(native.conditions)]
