@@ -54,10 +54,11 @@ def learning(release, scratch):
 
 
 def report(release, scratch, count=100):
-    model, analysis = (
-        (HERE / "studies" / "starter.toml").read_text(encoding="utf-8").split("[analyses.check]")
+    # Both versions must read the study, so it is the earlier one's.
+    model = (release / "studies" / "starter.toml").read_text(encoding="utf-8").split("[analyses.check]")[0]
+    analyses = (
+        f'[analyses.check_{i}]\nkind = "reliability"\ntarget_beta = {3 + i / count}\n' for i in range(count)
     )
-    analyses = (f"[analyses.check_{i}]{analysis.replace('4.2', str(3 + i / count))}" for i in range(count))
     (scratch / "many.toml").write_text(model + "".join(analyses), encoding="utf-8")
     times = []
     for place in ((HERE, scratch / "report"), (release, scratch / "report-release")):

@@ -163,3 +163,40 @@ def test_the_models_combine_in_the_shipped_study():
 def test_a_target_table_has_no_class_between_two_of_its_own(model, given):
     with pytest.raises(howsafe.InputError, match="whole numbers"):
         evaluated(model, ["target_beta"], **given)
+
+
+@pytest.mark.parametrize(
+    ("loads", "single", "pair"),
+    [
+        ((100, 10, 0, 0), 135 + 15, 135 + 10.5),  # 6.10a governs
+        ((40, 20, 30, 10), 54 + 1.5 * (30 + 14 + 6), 45.9 + 1.5 * (30 + 14 + 6)),  # snow leads
+        ((40, 50, 20, 10), 54 + 1.5 * (50 + 10 + 6), 45.9 + 1.5 * (50 + 10 + 6)),  # the imposed load leads
+        ((-40, -20, -5, 60), -40 + 90, -40 + 90),  # uplift by wind
+    ],
+)
+def test_the_combinations_of_en1990(loads, single, pair):
+    names = ("permanent_k", "imposed_k", "snow_k", "wind_k")
+    given = {name: f"{load} kN" for name, load in zip(names, loads, strict=True)}
+    found = evaluated("en1990/combinations", ["design_610", "design_610ab"], **given)
+    assert (found["design_610"], found["design_610ab"]) == pytest.approx((1e3 * single, 1e3 * pair))
+
+
+def test_the_member_that_is_designed_to_en1990_against_plain_sampling():
+    random, count = np.random.default_rng(1), 1_000_000
+
+    def lognormal(mean, cov):
+        return mean * random.lognormal(-math.log1p(cov**2) / 2, math.log1p(cov**2) ** 0.5, count)
+
+    def gumbel(mean, cov, repetitions):
+        scale = mean * cov * 6**0.5 / math.pi
+        return random.gumbel(mean + scale * (math.log(repetitions) - np.euler_gamma), scale, count)
+
+    strength, wind = lognormal(1, 0.08), 1 / (1 + 2.5923 * 0.3)
+    strength /= np.quantile(strength, 0.02)
+    pressure = 0.15 * lognormal(0.8, 0.2)
+    leading = [0.35 * gumbel(0.2, 1.1, n) + pressure * gumbel(wind, 0.3, m) for n, m in ((10, 5), (1, 50))]
+    effect = lognormal(1, 0.1) * (0.5 * random.normal(1, 0.1, count) + np.maximum(*leading))
+    ratio = effect / (lognormal(1, 0.05) * strength)
+    designs = [factor * 1.35 * 0.5 + 1.5 * (0.35 + 0.6 * 0.15) for factor in (1, 0.85)]
+    found = howsafe.run("en1990-load-ratio", set={"load_ratio": 0.5})["check"]["beta"].values
+    assert found == pytest.approx([stats.norm.isf(np.mean(ratio > each)) for each in designs], abs=0.06)

@@ -17,7 +17,7 @@ SNOW = 'use = ["jcss/snow"]\n\n[parameters] # mine\nyears = 50 # the life\n\n[li
         (("parameters", "W"), "250 cm^3", '"220 cm^3"', '"250 cm^3"'),
         (("parameters", "spacing", "sweep", 1), "2.75", "2.5,", "2.75,"),
         (("variables", "snow", "cov"), "0.45", "cov = 0.4,", "cov = 0.45,"),
-        (("analyses", "check", "target_beta"), "3.8", "4.2", "3.8"),
+        (("analyses", "check", "target", "consequence_class"), "CC3", "CC2", "CC3"),
         (("parameters", "span"), 'a"\n[analyses.b]\\', '"6 m"', r'"a\"\n[analyses.b]\\"'),
     ],
 )

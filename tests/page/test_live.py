@@ -133,7 +133,10 @@ def test_a_port_that_is_taken():
 def test_move_edit_break_mend_save_reload(page, file, starter_text):
     page.get_by_role("slider", name="W", exact=True).press("ArrowRight")
     until(page, "checked")
-    assert f"β is {beta_of(W='225 cm^3'):.2f}, below the target of 4.2; snow governs" in current(page)[0]
+    assert (
+        f"β is {beta_of(W='225 cm^3'):.2f} for 50 years, below the target of 3.8; snow governs"
+        in current(page)[0]
+    )
     assert page.locator("#answer img").count() >= 3
 
     page.click("#show-text")
@@ -146,7 +149,7 @@ def test_move_edit_break_mend_save_reload(page, file, starter_text):
         assert current(page) == []
         assert page.is_disabled("#report")
 
-    mended = moved.replace("A steel beam", "<img src=x onerror=alert(1)>").replace("4.2", "3.3")
+    mended = moved.replace("A steel beam", "<img src=x onerror=alert(1)>").replace("CC2", "CC1")
     page.fill("#text", mended)
     until(page, "checked")
     assert page.inner_text("#answer h1").startswith("<img src=x")
@@ -190,7 +193,7 @@ def test_an_answer_to_older_inputs_never_shows_as_current(page):
     last.continue_()
     page.unroute_all()
     until(page, "checked")
-    assert f"β is {beta_of(span='6.5 m'):.2f}," in current(page)[0]
+    assert f"β is {beta_of(span='6.5 m'):.2f} for" in current(page)[0]
     assert page.inner_text("#kept .sentence") == first
     assert page.inner_text("#differences").splitlines() == ['kept: span = "6 m"', 'now:  span = "6500 mm"']
 

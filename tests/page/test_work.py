@@ -38,7 +38,7 @@ def patient(monkeypatch):
 def test_the_preview_is_form_on_the_changed_text(draft, starter_text):
     reply = work.reading(draft(starter_text), [Change(key=("parameters", "span"), typed="5 m")])
     beta = howsafe.run("starter", set={"span": "5 m", "check.method": "form"})["check"]["beta"].values[-1]
-    assert f"At 3 m spacing β is {beta:.2f}, which meets" in reply["preview"]
+    assert f"At 3 m spacing β is {beta:.2f} for 50 years, which meets" in reply["preview"]
     assert "A preview by FORM" in reply["preview"]
     assert "Every criterion" not in reply["preview"]
 

@@ -198,7 +198,8 @@ def test_inputs_that_nothing_uses_are_left_out(margin):
     assert [each.name for each in entries(tree, "variables")] == ["R", "S", "constant"]
     text = page(tree)
     assert "left out below: forgotten." in text
-    assert "ground_snow" not in text[: text.index('id="repeat"')]
+    assert "the load ground_snow is declared but unused" in text
+    assert "snow_shape" not in text[: text.index('id="repeat"')]
 
 
 def test_a_reading_is_shown_with_what_was_measured_and_its_error(margin):

@@ -18,9 +18,9 @@ def test_csv_has_every_digit_in_the_users_units(starter, tmp_path):
     assert [float(row["spacing (m)"]) for row in rows] == [2, 2.5, 3]
     assert [float(row["pf"]) for row in rows] == check["pf"].values.tolist()
     assert [float(row["pf_interval_upper"]) for row in rows] == check["pf_interval"][:, 1].values.tolist()
-    last = read(tmp_path / "check-variable.csv")[-1]
+    last = read(tmp_path / "check-variable.csv")[-2]
     assert (last["variable"], last["design_point_unit"], last["status"]) == ("snow", "kPa", "ok")
-    assert float(last["design_point"]) == pytest.approx(float(check["design_point"][-1, -1]) / 1e3)
+    assert float(last["design_point"]) == pytest.approx(float(check["design_point"][-1, -2]) / 1e3)
     assert not list(tmp_path.glob("*slice*"))
 
 

@@ -21,5 +21,6 @@ def test_it_runs(name, tmp_path):
         pytest.skip("CalculiX (ccx) is not installed")
     results = howsafe.run(name, out=tmp_path, allow_code=True)
     assert worst_status(results) <= Status.APPROXIMATE
+    assert {group.attrs.get("slips", "[]") for group in results.children.values()} == {"[]"}
     howsafe.Report(howsafe.open_results(tmp_path)).save(tmp_path / "report.html")
     assert (tmp_path / "report.html").stat().st_size < 1_000_000

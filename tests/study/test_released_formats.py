@@ -13,7 +13,7 @@ from howsafe.study.storing import FORMAT_VERSION
 RELEASED = Path(__file__).parent / "released"
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", [1, 2])
 def test_it_opens_and_gives_a_report(version, tmp_path):
     results = howsafe.open_results(RELEASED / f"format-{version}.nc")
     assert results["plain"]["beta"].sel(r=[20e3, 25e3]).values == pytest.approx([2, 3])

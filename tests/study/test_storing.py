@@ -41,7 +41,7 @@ def test_the_record_repeats_the_run(tmp_path):
     file = str(tmp_path / "loads.csv")
     study = {**STUDY, "parameters": {}, "cases": {"load": {"data": {"file": file}}}}
     results = howsafe.run(study, set={"R.mean": 4}, seed=3)
-    assert results.attrs["format_version"] == 2
+    assert results.attrs["format_version"] == 3
     assert json.loads(results.attrs["data_files"]) == {file: hashlib.sha256(b"k [kN]\n1\n2\n").hexdigest()}
     assert json.loads(results.attrs["versions"]).keys() >= {"howsafe", "python", "numpy", "openturns"}
     assert howsafe.run(json.loads(results.attrs["study"]))["a"].identical(results["a"])

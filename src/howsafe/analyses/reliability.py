@@ -41,7 +41,7 @@ class Reliability(OfLimitState, Targeted):
 
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
-        self.prepare_target(setup)
+        self.prepare_target(setup, of_loads=setup.scope.model.period_of(self._formula))
         wanted = wants_pictures(setup.scope.model, self.formulas()) and not self._evidence
         self._traced = wanted and self.method in ("auto", "is", "line", "mc")
         self._sliced = wanted and is_cheap(setup.scope.model, self._formula)
@@ -49,8 +49,12 @@ class Reliability(OfLimitState, Targeted):
         if wants_curves(None, setup.scope.model, self.formulas(), []):
             self._components = components_of(setup, setup.setting("limit_state") or setup.limit_states[0])
 
-    def period_of(self, result: str) -> Node | None:
+    @property
+    def stated_period(self) -> Node | None:
         return self.reference_period
+
+    def period_of(self, result: str) -> Node | None:
+        return self.judged_period
 
     def offered(self) -> Mapping[str, str]:
         return {"pf": "", "beta": ""}

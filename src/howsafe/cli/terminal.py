@@ -66,6 +66,11 @@ def _lines(tree: xr.DataTree, width: int) -> Iterator[Text]:
             yield from _wrapped(table.remark, width, "dim", "  ")
         if finding.verdict and any(" rows" in table.remark for table in tables):
             yield from _wrapped("; ".join(finding.remarks), width, "", "  ")
+        if finding.index or finding.slips:
+            yield Text()
+        yield from _wrapped(finding.index, width, "", "  ")
+        for text in finding.slips:
+            yield from _wrapped(text, width, "bold yellow", "  ! ")
     if signs := legends(shown):
         yield Text()
         yield from (Text(sign, "dim") for sign in signs)

@@ -50,7 +50,8 @@ class Function:
 class Names:
     """What a formula may refer to. `result` gives a result of an earlier analysis.
 
-    `value_of` gives a variable's quantile at a probability, or its characteristic value at None.
+    `value_of` gives a variable's quantile at a probability, or its characteristic value at None. Warnings of
+    likely slips are added to `slips`.
     """
 
     terms: Mapping[str, Term]
@@ -58,6 +59,7 @@ class Names:
     fixed: Mapping[str, float] = field(default_factory=dict)
     result: Callable[[str, str], Term] | None = None
     value_of: Callable[[str, Node | None], Node] | None = None
+    slips: list[str] = field(default_factory=list)
 
 
 MAX_POWER = 100
@@ -91,9 +93,10 @@ _SCALING_FUNCTIONS: dict[str, tuple[Callable[..., Node], int, float, float]] = {
     "hypot": (lambda *xs: op.sqrt(functools.reduce(op.add, map(op.square, xs))), 2, math.inf, 1),
     "clip": (lambda x, lower, upper: op.minimum(op.maximum(x, lower), upper), 3, 3, 1),
 }
-FUNCTIONS = (*_SCALING_FUNCTIONS, "where", "pow", "characteristic", "quantile", *_PLAIN_FUNCTIONS)
-# Their nearest match would mislead: lg is not log, nor ctg tan.
-_RUSSIAN_FUNCTIONS = {
+OF_VARIABLES = ("characteristic", "quantile")
+FUNCTIONS = (*_SCALING_FUNCTIONS, "where", "pow", *OF_VARIABLES, *_PLAIN_FUNCTIONS)
+# Russian names and Excel's. Their nearest match would mislead: lg and LOG are not log, nor ctg tan.
+_OTHER_SPELLINGS = {
     "lg": "log10",
     "tg": "tan",
     "ctg": "1 / tan(x)",
@@ -101,7 +104,27 @@ _RUSSIAN_FUNCTIONS = {
     "sh": "sinh",
     "ch": "cosh",
     "th": "tanh",
+    **dict.fromkeys(("IF", "If", "IFS"), "where(condition, a, b)"),
+    "AND": "a and b",
+    "OR": "a or b",
+    "NOT": "not a",
+    "SUM": "a + b",
+    "PRODUCT": "a * b",
+    "AVERAGE": "(a + b) / 2",
+    "POWER": "a**b",
+    "MOD": "a % b",
+    "PI": "pi, without brackets",
+    "LOG": "log10; log is the natural logarithm here",
+    "ATAN2": "atan2(y, x), whose arguments are in the opposite order to Excel's",
+    "INT": "floor",
+    "NORMSDIST": "Phi",
+    "NORMSINV": "Phi_inv",
 }
+
+
+def _our_spelling(name: str) -> str:
+    return _OTHER_SPELLINGS.get(name) or (name.lower() if name.lower() in FUNCTIONS else "")
+
 
 _COMPARISONS: dict[type, Callable[[Node, Node], Node]] = {
     ast.Lt: lambda a, b: a < b,
@@ -154,8 +177,8 @@ class _Compiler:
                     remedy = "put * before the bracket" if name in self.names.terms else nearest(name, known)
                     if outputs := [each for each in known if each.startswith(f"{name.partition('.')[0]}.")]:
                         remedy = f"call one of its outputs: {', '.join(outputs[:10])}"
-                    if name in _RUSSIAN_FUNCTIONS:
-                        remedy = f"write {_RUSSIAN_FUNCTIONS[name]}"
+                    if spelling := _our_spelling(name):
+                        remedy = f"write {spelling}"
                     faults[name] = self.syntax.fault(f"unknown function {shown(name)}; {remedy}", part.func)
             elif isinstance(part, ast.Name):
                 name = self.syntax.written(part)
@@ -257,12 +280,24 @@ class _Compiler:
             return Term(function(*nodes), dimension**power * PLAIN, in_si=name == "atan2")
         count = {"where": 3, "pow": 2, "quantile": 2}.get(name, 1)
         self._count(part, count, count)
-        if name in ("characteristic", "quantile"):
+        if name in OF_VARIABLES:
             return self._of_variable(part, name)
         if name in _PLAIN_FUNCTIONS:
+            if name in ("sin", "cos", "tan"):
+                self._doubt_degrees(part)
             is_angle = name == "radians" or name.startswith("a")
             return Term(_PLAIN_FUNCTIONS[name](self._plain(part.args[0], name)), in_si=is_angle)
         return self._choice(*part.args) if name == "where" else self._power(*part.args)
+
+    def _doubt_degrees(self, part: ast.Call) -> None:
+        """A constant leaves no trace in the graph, so the checks of a limit state cannot see cos(30)."""
+        angle, written = self.terms[part.args[0]], self.syntax.written(part.args[0])
+        is_bare = not (angle.unit or angle.in_si or any(name in written for name in CONSTANTS))
+        if is_bare and 2 * math.pi < abs(angle.node.value or 0) <= 360:
+            self.names.slips.append(
+                f"{self.syntax.written(part)} takes {written} as radians; for degrees write "
+                f"'{angle.node.value:g} deg'"
+            )
 
     def _of_variable(self, part: ast.Call, name: str) -> Term:
         variable, *level = part.args
@@ -303,7 +338,9 @@ class _Compiler:
         term = self.terms[part]
         if term.dimension != PLAIN:
             message = f"{taker} needs a plain number, not {term.dimension}; divide by a unit: x / '1 m'"
-            self.syntax.refuse(message + term.dimension.likely_cause(PLAIN), part, self._label(part))
+            cause = term.dimension.likely_cause(PLAIN)
+            self._refuse_empirical([part], cause)
+            self.syntax.refuse(message + cause, part, self._label(part))
         return term.node
 
     def _common(self, parts: list[ast.expr], message: str) -> Dimension:
@@ -314,12 +351,23 @@ class _Compiler:
             dimension = self.terms[part].dimension
             if dimension != common:
                 cause = common.likely_cause(dimension)
+                self._refuse_empirical(given, cause)
                 self.syntax.refuse(message.format(common, dimension) + cause, part, self._label(part))
             if dimension.clashes(common):
                 remedy = "; convert one of them: rad/s = 2*pi * Hz"
                 self.syntax.refuse(message.format(common.cycle, dimension.cycle) + remedy, part)
             common = replace(common, cycle=common.cycle_with(dimension))
         return common
+
+    def _refuse_empirical(self, parts: list[ast.expr], cause: str) -> None:
+        """Where dimensions differ by a fractional power, point at the power that brought it in."""
+        if cause is not units.EMPIRICAL:
+            return
+        within = {inner for part in parts for inner in ast.walk(part)}
+        for part in (each for each in self.syntax.parts if each in within):
+            if self.terms[part].dimension.is_fractional and operands(part):
+                message = f"{shown(self.syntax.written(part))} is a fractional power of a unit"
+                self.syntax.refuse(f"{message}, which does not fit the rest{cause}", part)
 
     def _label(self, part: ast.expr) -> str:
         written, si = self.syntax.written(part), self.terms[part].dimension.si

@@ -17,6 +17,14 @@ _OPERATORS = (
     *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.USub, ast.UAdd, ast.Not, ast.And, ast.Or),
     *(ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq),
 )
+# What Excel's formulas have and ours cannot, with the remedy.
+_EXCEL = {
+    r"^=": "leave out the leading =",
+    r"\(.*;": "separate arguments with a comma and write decimals with a point, as in min(a, 0.5)",
+    r"<>": "write != for <>",
+    r"(?i)(?<![\w)] )\bif\(": "write where(condition, a, b) for IF, with == for a test of equality",
+    r"\b(MIN|MAX|ABS|SQRT|EXP|LN|SIN|COS|TAN)\(": "write the names of functions in lower case",
+}
 # As word processors and PDF files have them.
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "≤": "<=", "≥": ">="})
 
@@ -107,6 +115,8 @@ def _too_deep() -> InputError:
 def _advice(text: str, error: SyntaxError) -> str:
     if not text:
         return "it is empty; write a formula or a number"
+    if as_in_excel := [remedy for pattern, remedy in _EXCEL.items() if re.search(pattern, text)]:
+        return f"this looks like a formula of Excel; {', '.join(as_in_excel)}"
     if re.search(r"\blambda\b", text):
         return "lambda is a reserved word; name it lambda_"
     if re.match(r"-?\d+,\d", text):
@@ -133,6 +143,8 @@ def _check_allowed(syntax: Syntax, part: ast.expr) -> None:
         remedy = (
             "write a decimal point, not a comma"
             if isinstance(part, ast.Tuple) and re.search(r"\d,\d", syntax.text)
+            else "write where(condition, a, b) for Excel's IF, with == for a test of equality"
+            if syntax.written(part).startswith("IF(")
             else "use numbers, declared names, + - * / **, comparisons and functions such as sqrt(x)"
         )
         syntax.refuse(f"{shown(syntax.written(part))} is not allowed in a formula; {remedy}", part)

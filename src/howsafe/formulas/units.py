@@ -23,6 +23,10 @@ _NUMBER = r"[-+−–]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+−]?\d+)?"
 _QUANTITY = re.compile(
     rf"\s*(?>({_NUMBER}))(?:\s*((?![⁰¹²³⁴-⁹])(?:[^\W\d_]|[%‰°℃℉]).*?)|\s+(1\s*/.*?))\s*", re.DOTALL
 )
+EMPIRICAL = (
+    "; in an empirical formula, divide the unit out before the power and multiply the result by its own "
+    "unit, as in 0.3 * (fc / '1 MPa')**(2/3) * '1 MPa'"
+)
 _doubts: ContextVar[dict[str, None] | None] = ContextVar("doubts", default=None)
 
 
@@ -59,6 +63,10 @@ class Dimension:
         """Whether one counts cycles and the other radians."""
         return {self.cycle, other.cycle} in _CLASHES
 
+    @property
+    def is_fractional(self) -> bool:
+        return any(each.denominator != 1 for each in self.exponents)
+
     def likely_cause(self, other: "Dimension") -> str:
         """Why the two differ, to end a message with; empty unless it is one of the usual slips."""
         mass, length, time, temperature = (self / other).exponents
@@ -66,7 +74,7 @@ class Dimension:
             return "; years are plain numbers, so multiply them by '365.25 day' where a time is meant"
         if not (mass or temperature) and abs(length) == 1 and time == -2 * length and self.exponents[0]:
             return "; kg, t and lb are masses, and kgf, tf and lbf their weights"
-        return ""
+        return EMPIRICAL if (self / other).is_fractional else ""
 
     def _factors(self) -> dict[str, Fraction]:
         """In an engineer's terms: by force rather than mass, where that is shorter."""

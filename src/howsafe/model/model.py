@@ -1,5 +1,6 @@
 """A study's model: its inputs, its random variables and its named formulas."""
 
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -63,6 +64,8 @@ class Model:
     observed_at: dict[str, Node] = field(default_factory=dict)
     # Every unit that the user wrote, to show results in.
     units: dict[Unit, None] = field(default_factory=dict)
+    # Likely slips that show in the text of a formula, and not in its graph.
+    slips: list[str] = field(default_factory=list)
 
     def variables_of(self, *formulas: Node) -> list[str]:
         """The random variables that the formulas depend on, directly or through another's fields."""
@@ -89,6 +92,11 @@ class Model:
                 waiting += (more := symbols(*given.marginal.formulas) - needed)
                 needed |= more
         return [name for name in self.inputs if name in needed]
+
+    def period_of(self, formula: Node) -> Node | None:
+        """The longest period of the loads in a formula, if any of them states one."""
+        periods = dict.fromkeys(self.periods[x] for x in self.variables_of(formula) if x in self.periods)
+        return functools.reduce(op.maximum, periods) if periods else None
 
     def priors_of(self, *formulas: Node) -> list[str]:
         return [name for name in self.inputs_of(*formulas) if isinstance(self.inputs[name], Prior)]

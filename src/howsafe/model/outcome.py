@@ -17,6 +17,10 @@ from howsafe.status import Notes, renumbered, selected
 
 # The unit of a result along `variable`, `interval` or `parameter`, each of which has its own.
 BY_LABEL = "by label"
+# The result that holds the years which the judged index is for.
+PERIOD = "period_years"
+# The ending of a result that says to which side another is rounded: 1 for up, and -1 for down.
+SAFE_SIDE = "_safe_side"
 # An index this near its target meets it: a design is found no more exactly.
 TARGET_SLACK = 1e-4
 
@@ -67,8 +71,9 @@ class Display:
     """
 
     # The clauses of the report's opening sentence. One is left out if a `{result}` in it has no value, or
-    # a `{result=word}` does not hold. `{index}` is β against its target, `{weightiest}` what governs, and
-    # `{results}` and `{values}` are the leading results by meaning and by name.
+    # a `{result=word}` does not hold. `{index}` is β against its target, `{target}` the target with its
+    # period, `{weightiest}` what governs, and `{results}` and `{values}` are the leading results by
+    # meaning and by name.
     says: Sequence[str] = ()
     # The words that head a result on the page, where its name spelled out would not do.
     headings: Mapping[str, str] = field(default_factory=dict)

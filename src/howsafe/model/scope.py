@@ -66,7 +66,14 @@ class Scope:
                 called = {syntax.written(part.func) for part in syntax.parts if hasattr(part, "func")}
                 if self.broken & {*syntax.names, *(name.partition(".")[0] for name in called)}:
                     raise InputError()
-                names = Names(self.model.terms, self.functions, self.model.fixed, self.result, self._value_of)
+                names = Names(
+                    self.model.terms,
+                    self.functions,
+                    self.model.fixed,
+                    self.result,
+                    self._value_of,
+                    self.model.slips,
+                )
                 term = compile_formula(syntax, names)
         elif isinstance(raw, numbers.Real) and not isinstance(raw, bool):
             term = Term(constant(raw if abs(cast(float, raw)) < LARGEST else math.nan))

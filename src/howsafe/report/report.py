@@ -63,6 +63,7 @@ class Report:
             f"{each.name} ({each.status}): {', '.join(f'{name} = {value}' for name, value in each.figures)}"
             for each in found
         ]
+        lines += [f"{each.name}: {text}" for each in found for text in (each.index, *each.slips) if text]
         return "\n".join([overall(found)[1], *lines])
 
     def _repr_html_(self) -> str:

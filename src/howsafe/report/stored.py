@@ -38,6 +38,11 @@ def warnings_of(group: xr.Dataset | xr.DataTree) -> list[str]:
     return json.loads(group.attrs["warnings"])
 
 
+def slips_of(dataset: xr.Dataset) -> list[str]:
+    """The warnings that say the question looks like a slip. The group of what was learned has none."""
+    return json.loads(dataset.attrs.get("slips", "[]"))
+
+
 def sweeps_of(dataset: xr.Dataset) -> list[str]:
     return json.loads(dataset.attrs["sweeps"])
 

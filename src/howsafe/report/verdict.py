@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from howsafe.report.stored import display_of, governing_case, leading, sections, warnings_of
+from howsafe.report.stored import display_of, governing_case, leading, sections, slips_of, warnings_of
 from howsafe.report.words.headings import METHODS
-from howsafe.report.words.sentences import sentence
+from howsafe.report.words.sentences import judgement, sentence
 from howsafe.report.words.wording import case_name, extent, name_of, quantity
 
 # Figures of one analysis in the summary, beside beta and its target: what one line holds.
@@ -17,7 +17,11 @@ _MOST_FIGURES = 4
 
 @dataclass(frozen=True)
 class Finding:
-    """`verdict` is the worst in any case: "fail", "undecided", "pass", or "" without a criterion."""
+    """`verdict` is the worst in any case: "fail", "undecided", "pass", or "" without a criterion.
+
+    `slips` are the warnings of the checks of engineering sense, and `warnings` are the others.
+    `index` says β with its period against the target.
+    """
 
     name: str
     title: str
@@ -28,6 +32,8 @@ class Finding:
     figures: list[tuple[str, str]]
     remarks: list[str]
     warnings: list[str]
+    slips: list[str]
+    index: str
 
     @property
     def in_doubt(self) -> bool:
@@ -51,7 +57,10 @@ def _finding(name: str, dataset: xr.Dataset, brief: bool) -> Finding:
             remarks.append(f"{text}: {(', ' if brief else '; ').join(labels)}")
     title, kind, status = (dataset.attrs[key] for key in ("title", "kind", "status"))
     said, figures = "" if brief else sentence(dataset), _figures(dataset, brief)
-    return Finding(name, title, kind, status, verdict, said, figures, remarks, warnings_of(dataset))
+    slips = slips_of(dataset)
+    warnings = [text for text in warnings_of(dataset) if text not in slips]
+    index = judgement(dataset) if brief else ""
+    return Finding(name, title, kind, status, verdict, said, figures, remarks, warnings, slips, index)
 
 
 def _judged(dataset: xr.Dataset) -> tuple[str, list[str]]:
@@ -99,6 +108,10 @@ def overall(found: list[Finding]) -> tuple[str, str]:
     sentences = []
     if doubted := [each for each in found if each.in_doubt]:
         sentences.append(f"Do not rely on {named(doubted)} until the stated doubts are resolved.")
+    if slipped := [each for each in found if each.slips]:
+        sentences.append(
+            f"Check the input of {named(slipped)} before using its result: it looks like a slip."
+        )
     if judged["fail"]:
         sentences.append(f"A criterion is not met in {named(judged['fail'])}.")
     if judged["undecided"]:

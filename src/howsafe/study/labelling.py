@@ -10,7 +10,7 @@ import xarray as xr
 from howsafe.formulas.units import Unit
 from howsafe.model.model import Model
 from howsafe.model.outcome import BY_LABEL, Outcome, Result, trimmed
-from howsafe.status import Note, Status, statuses
+from howsafe.status import Code, Note, Status, statuses
 from howsafe.study.plan import Plan
 from howsafe.study.reading.setup import Loading
 
@@ -45,6 +45,7 @@ def labelled(plan: Plan, outcome: Outcome, loading: Loading, earlier: Mapping[st
         "title": plan.analysis.title,
         "status": str(Status(status.max())),
         "warnings": json.dumps([*_warnings(notes, plan.size), *dict.fromkeys(plan.warnings)]),
+        "slips": json.dumps(_warnings(tuple(each for each in notes if each.code is Code.SENSE), plan.size)),
         "sweeps": json.dumps(dims),
         "display": plan.analysis.displayed().as_text(),
     }

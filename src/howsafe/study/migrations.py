@@ -68,8 +68,15 @@ def _with_displays(tree: xr.DataTree) -> None:
             group.attrs["display"] = json.dumps(display)
 
 
+def _with_slips(tree: xr.DataTree) -> None:
+    """Format 2 had no checks of engineering sense."""
+    for group in tree.children.values():
+        if "kind" in group.attrs:
+            group.attrs["slips"] = "[]"
+
+
 # Each takes the format of its number to the next.
-_STEPS = {1: _with_displays}
+_STEPS = {1: _with_displays, 2: _with_slips}
 
 
 def migrated(tree: xr.DataTree) -> xr.DataTree:

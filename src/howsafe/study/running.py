@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from howsafe import progress
+from howsafe.analyses.common.sense.checks import with_sense
 from howsafe.errors import Fault, InputError
 from howsafe.execution.resources import Resources
 from howsafe.learning.updating import learn
@@ -18,6 +19,7 @@ from howsafe.study.labelling import labelled
 from howsafe.study.loading import Loaded
 from howsafe.study.provenance import provenance
 from howsafe.study.reading.functions import lent
+from howsafe.study.shown_inputs import unused_variables
 from howsafe.study.storing import prepare_folder, write_results
 
 
@@ -51,12 +53,14 @@ def _run(study: Loaded, resources: Resources) -> xr.DataTree:
     for source in study.upstream:
         source.draws = draws
     datasets: dict[str, xr.Dataset] = {}
+    is_given, unused = study.learning.posterior is not None, unused_variables(study)
     for index, name in enumerate(study.order):
         plan = study.plans[name]
         with progress.step(index, len(study.plans), name):
             outcome = joined(run_chunks(plan, study, draws, resources, content))
             cases = plan.cases(np.arange(plan.size), study.seed)
             outcome = plan.analysis.across_cases(outcome, cases)
+            outcome = with_sense(plan.analysis, outcome, cases, draws.learned, is_given, unused)
             for source in (each for each in study.upstream if each.plan is plan and not plan.intervals):
                 source.keep(cases, outcome)
             datasets[name] = labelled(plan, outcome, study.loading, datasets)

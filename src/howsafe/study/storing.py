@@ -12,7 +12,7 @@ from howsafe.errors import Fault, InputError
 from howsafe.study.migrations import migrated
 from howsafe.study.netcdf import read_tree, stated_length
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE_NAME = "results.nc"
 
 

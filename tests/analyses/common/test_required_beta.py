@@ -121,3 +121,8 @@ def test_bounds_pass_fail_or_are_undecided():
 def test_refusals(settings, cause):
     with pytest.raises(howsafe.InputError, match=cause):
         check(**settings)
+
+
+def test_a_target_that_is_set_replaces_the_studys_own():
+    found = howsafe.run("starter", set={"check.target_beta": 3, "check.method": "form"})["check"]
+    assert found["target_beta"].values == pytest.approx(3)

@@ -19,7 +19,7 @@ def said(study, name="check"):
 def test_the_least_safe_case_with_what_governs(starter):
     beta = float(starter["check"]["beta"][-1])
     assert sentence(starter["check"].to_dataset()) == (
-        f"At 3 m spacing β is {beta:.2f}, below the target of 4.2; snow governs. "
+        f"At 3 m spacing β is {beta:.2f} for 50 years, below the target of 3.8; snow governs. "
         "This is the least safe of 3 cases."
     )
 
@@ -41,6 +41,8 @@ def test_the_least_safe_case_with_what_governs(starter):
     ],
 )
 def test_beta_against_its_target(margin, mean, settings, expected):
+    if settings:  # a verdict says its period
+        expected = expected.replace(",", " for a period that is not stated,", 1)
     assert said(margin({"mean": mean}, **FORM, **settings)) == expected + APPROXIMATE
 
 
@@ -61,7 +63,7 @@ def test_failed_cases_are_counted_and_never_called_safe(margin):
 
 def test_a_design_names_every_value_that_was_found(margin):
     study = margin({"mean": 5}, kind="design", solve_for="mean", target_beta={"sweep": [2, 3]}, **FORM)
-    assert said(study).startswith("Over the 2 cases, the design found is mean = 4.828 to 6.243;")
+    assert said(study).startswith("Over the 2 cases, the design found is mean = 4.829 to 6.243;")
     study["analyses"]["check"]["search"] = [1, 2]
     assert said(study) == "There is no result."
     text = said("targets/calibration", "factors")

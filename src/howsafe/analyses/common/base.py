@@ -141,6 +141,16 @@ class Analysis(Settings):
         """The limit state that it builds, if any, for `name.limit_state`. `result` gives its own results."""
         return None
 
+    @property
+    def margin(self) -> Node | None:
+        """The user's limit state, which gets the checks of engineering sense."""
+        return None
+
+    @property
+    def stated_period(self) -> Node | None:
+        """The years that its settings say the loads of that limit state stand for."""
+        return None
+
     def period_of(self, result: str) -> Node | None:
         """The years that an offered probability or index is for, if that is known."""
         return None

@@ -18,6 +18,7 @@ from howsafe.arrays import Integers
 from howsafe.bounds.envelopes import has_pbox
 from howsafe.errors import InputError, at, nearest
 from howsafe.formulas import operations as op
+from howsafe.formulas.compiler import Term
 from howsafe.formulas.graph import Node, ordered
 from howsafe.model.cases import Cases
 from howsafe.model.model import Model, readings_in
@@ -59,6 +60,11 @@ class Sampling(Analysis):
     def is_over_life(self) -> bool:
         """Whether FORM solves just one moment of what the other methods solve."""
         return False
+
+    @property
+    def margin(self) -> Node | None:
+        term = getattr(self, "limit_state", None)
+        return term.node if isinstance(term, Term) else None
 
     def effort(self, cases: Cases, cov: float) -> Effort:
         draws = cases.context.draws
@@ -125,6 +131,10 @@ class OfLimitState(Sampling):
     @property
     def methods_used(self) -> list[Method]:
         return [getattr(self, "method", "auto")]
+
+    @property
+    def margin(self) -> Node | None:
+        return getattr(self, "_formula", None)
 
     @property
     def chunk(self) -> int:

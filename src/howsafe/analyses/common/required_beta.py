@@ -23,6 +23,7 @@ from howsafe.status import Notes, Status, note
 
 # The published tables, and what each is looked up by.
 TABLES = {
+    "en1990": ("consequence_class",),
     "jcss": ("consequences", "cost"),
     "belarus": ("consequence_class", "fatalities"),
     "marek-ultimate": ("importance",),
@@ -45,16 +46,27 @@ def _rank(word: Any) -> int:
 
 
 def _class_number(raw: Any) -> Any:
-    found = re.fullmatch(r"[CС]{2} ?(\d)", raw.strip().upper()) if isinstance(raw, str) else None
-    if (int(found[1]) if found else raw) == 1:
-        raise InputError('the method has no figures for CC1; "CC2" is on the safe side of it')
+    """EN 1990 gives each consequence class CC a reliability class RC of the same number."""
+    found = re.fullmatch(r"[CСR][CС] ?(\d)", raw.strip().upper()) if isinstance(raw, str) else None
     return int(found[1]) if found else raw
+
+
+def _class_above_one(raw: Any) -> Any:
+    if _class_number(raw) == 1:
+        raise InputError('the method has no figures for CC1; "CC2" is on the safe side of it')
+    return _class_number(raw)
 
 
 Rank = Annotated[int, BeforeValidator(_rank), WithJsonSchema({"enum": list(_RANKS)})]
 ConsequenceClass = Annotated[
     Node,
     Quantity(least=2, most=3, whole=True),
+    BeforeValidator(_class_above_one),
+    WithJsonSchema(NUMERIC_SCHEMA),
+]
+AnyConsequenceClass = Annotated[
+    Node,
+    Quantity(least=1, most=3, whole=True),
     BeforeValidator(_class_number),
     WithJsonSchema(NUMERIC_SCHEMA),
 ]
@@ -69,7 +81,9 @@ class TargetTable(Settings):
     consequences: Rank | None = setting("For jcss: minor, moderate or large.", None)
     cost: Rank | None = setting("For jcss and faber-sorensen: small, normal or large.", None)
     importance: Rank | None = setting("For Marek's tables: low, medium or high.", None)
-    consequence_class: ConsequenceClass | None = setting("For belarus: CC2 or CC3.", None)
+    consequence_class: AnyConsequenceClass | None = setting(
+        "For en1990: CC1 to CC3. For belarus: CC2 or CC3.", None
+    )
     fatalities: NotNegative | None = setting("For belarus: deaths a square metre.", None)
 
     def look_up(self, setup: Setup, period: Node | None) -> tuple[Node, Node | None]:
@@ -85,6 +99,9 @@ class TargetTable(Settings):
             raise InputError(f"{needs}; give {'just these' if name else 'one, or remove ' + min(given)}")
         if not name:
             return op.ndtr(-self.beta) if self.beta is not None else self.pf, self.reference_period  # type: ignore[return-value]
+        if name == "belarus" and self.consequence_class is not None:
+            with at("consequence_class"):
+                _class_above_one(self.consequence_class.value)
         values = {key: constant(0) + getattr(self, key) for key in given}
         for wanted in (period, self.reference_period):
             values |= {} if wanted is None else {"reference_period": wanted}
@@ -102,24 +119,47 @@ class Targeted(Settings):
     )
     target_beta: Number | None = setting("The least reliability index.", None)
     target_pf: OpenProbability | None = setting("The greatest failure probability.", None)
-    reference_period: Positive | None = setting("The years that the limit state's loads stand for.", None)
+    reference_period: Positive | None = setting(
+        "The years that the limit state's loads stand for; by default the longest period among them.", None
+    )
 
     # What it means that the target has a period, where the analysis states none.
-    without_period: ClassVar[str] = "and so must the loads be; state reference_period"
+    without_period: ClassVar[str] = "and so must the loads be; give them a period, or state reference_period"
 
     _admissible: Node | None = PrivateAttr(None)
     _period: Node | None = PrivateAttr(None)
     _taken_as_pf: Node | None = PrivateAttr(None)
     # The years that pf is for.
     _over: Node | None = PrivateAttr(None)
+    _index: Node | None = PrivateAttr(None)
 
     @property
     def has_target(self) -> bool:
         return any(each is not None for each in (self.target, self.target_beta, self.target_pf))
 
-    def prepare_target(self, setup: Setup, over: Node | None = None) -> None:
-        """An analysis of a life says what years its pf is `over`; reference_period is then the target's."""
-        self._over = self.reference_period if over is None else over
+    @property
+    def judged_period(self) -> Node | None:
+        """The years of the pf that is held to the target, if they are known."""
+        return self._over
+
+    @property
+    def stated_index(self) -> Node | None:
+        """The target, if the user gave it as an index."""
+        return self._index
+
+    @property
+    def index_without_period(self) -> Node | None:
+        return self._index if self._period is None else None
+
+    def prepare_target(self, setup: Setup, over: Node | None = None, of_loads: Node | None = None) -> None:
+        """An analysis of a life says what years its pf is `over`; reference_period is then the target's.
+
+        Any other is for its reference_period, or else for the period `of_loads`.
+        """
+        self._over = next(
+            (each for each in (over, self.reference_period, of_loads) if each is not None), None
+        )
+        self._index = self.target_beta
         given = [name for name in ("target", "target_beta", "target_pf") if getattr(self, name) is not None]
         if len(given) > 1:
             raise InputError(f"give one of {' and '.join(given)}")
@@ -148,6 +188,7 @@ class Targeted(Settings):
         if is_table(raw):
             table = validated(TargetTable, raw, setup)
             self._admissible, self._period = table.look_up(setup, self._over)
+            self._index = table.beta
             return
         if isinstance(raw, str) and raw.isidentifier() and raw not in setup.scope.model.terms:
             if folded(raw) in TABLES:
@@ -160,6 +201,8 @@ class Targeted(Settings):
         is_index = isinstance(raw, str) and re.search(r"\bbeta", raw)
         self._taken_as_pf = constant(0) if is_index else (term.node > 0) & (term.node < 0.5)
         self._admissible = op.where(self._taken_as_pf, term.node, op.ndtr(-term.node))
+        if isinstance(raw, int | float) and not 0 < raw < 0.5:
+            self._index = term.node
 
     def admissible_pf(self, cases: Cases) -> tuple[np.ndarray, Notes]:
         """The target for the analysis's own period, and what was assumed to get it."""

@@ -20,9 +20,10 @@ from howsafe.analyses.design.calibration import calibrated
 from howsafe.analyses.design.cheapest import Cheapest
 from howsafe.analyses.design.ranges import limits_of
 from howsafe.analyses.design.settings import DesignSettings
+from howsafe.arrays import Floats
 from howsafe.formulas.graph import Node, constant
 from howsafe.model.cases import Cases
-from howsafe.model.outcome import BY_LABEL, END, Display, Labels, Outcome, Result, Role, joined
+from howsafe.model.outcome import BY_LABEL, END, SAFE_SIDE, Display, Labels, Outcome, Result, Role, joined
 from howsafe.solvers.methods import Method
 from howsafe.status import Notes, Status, note
 
@@ -33,7 +34,7 @@ class Design(DesignSettings):
     display = Display(
         says=(
             "the design found is {values}",
-            "its target β is {target_beta}",
+            "its target β is {target}",
             "it costs {cost}",
             "over the situations β is at least {beta_min} and at most {beta_max}",
         ),
@@ -61,6 +62,9 @@ class Design(DesignSettings):
             *super().solved_inputs(),
             *(self._situations.values if self._situations else ()),
         ]
+
+    def displayed(self) -> Display:
+        return replace(self.display, untabled=[name + SAFE_SIDE for name in self._units])
 
     def offered(self) -> Mapping[str, str]:
         built = {f"{name}_predictive": unit for name, unit in self._units.items() if self._has_priors}
@@ -160,6 +164,11 @@ class Design(DesignSettings):
             parts.append(found)
         outcome = joined(parts)
         results = {**outcome.results, **({} if admissible is None else target_results(admissible))}
+        # At the cheapest design, a change that costs more is the safer one. Else it would have been made.
+        optimum = cases.with_values({name: outcome[name] for name in self._units})
+        for name in self._units:
+            less, more = (optimum.with_values({name: x})[self.cost] for x in _either_side(outcome[name]))
+            results |= _safe_side(name, more - less)
         return Outcome(results, outcome.labels, outcome.notes + notes)
 
     def _designed(self, cases: Cases) -> Outcome:
@@ -182,11 +191,24 @@ class Design(DesignSettings):
         meaning = "pf of the worst year" if self._is_yearly else results["pf"].description
         results["pf"] = replace(results["pf"], description=meaning, role=Role.VALUE)
         results = dict(Outcome(results).without(np.isnan(found.value)).results)
-        results |= {"calls": Result(variation.calls, "calls of the limit state", role=Role.COST)}
+        results |= {"calls": Result(variation.calls + 2, "calls of the limit state", role=Role.COST)}
         value = Result(found.value, f"{name} that meets the target", self._units[name], role=Role.HEADLINE)
+        results |= _safe_side(name, self._rise_of_margin(solution, name, found.value))
         others = {f"{key}_reached" if key == name else key: each for key, each in results.items()}
         labels = {**END, "variable": Labels(solution.variables)}
         return Outcome({name: value, **others, **target_results(admissible)}, labels, notes)
+
+    def _rise_of_margin(self, solution: Solution, name: str, value: Floats) -> Floats:
+        """The change of g with the parameter at the design point, which has the sign of the change of β."""
+        value = np.where(np.isnan(value), solution.cases.values[name], value)
+        u = np.nan_to_num(solution.estimate.design_point.T[:, :, None])
+        less, more = (
+            solution.cases.with_values({name: x})
+            .random(self._formula, solution.problem.variables)
+            .values(u)[:, 0]
+            for x in _either_side(value)
+        )
+        return more - less
 
     def _factors(self, solution: Solution, cases: Cases) -> dict[str, Result]:
         design, alpha = solution.design_values, solution.alpha
@@ -206,3 +228,12 @@ class Design(DesignSettings):
             "characteristic": Result(characteristic, "characteristic value, if declared", BY_LABEL, **along),
             "partial_factor": Result(factor, "xk / xd of a resistance, xd / xk of a load", **along),
         }
+
+
+def _either_side(value: Floats) -> tuple[Floats, Floats]:
+    return value - 1e-3 * abs(value), value + 1e-3 * abs(value)
+
+
+def _safe_side(name: str, rise: Floats) -> dict[str, Result]:
+    meaning = f"1 if more of {name} is safer, and -1 if less is"
+    return {name + SAFE_SIDE: Result(np.sign(rise), meaning, role=Role.DETAIL)}

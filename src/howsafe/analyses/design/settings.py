@@ -17,6 +17,7 @@ from howsafe.formulas import operations as op
 from howsafe.formulas import units
 from howsafe.formulas.graph import Node
 from howsafe.model.declarations import Numeric, listed, validated
+from howsafe.model.model import Model
 
 MAX_PARAMETERS = 20
 _RESULTS = ("status", "pf", "beta", "variable", "end", "bound", "target_beta")
@@ -56,7 +57,7 @@ class DesignSettings(MayBeOverLife):
         "What a failure costs; the expected cost is then made least.", None
     )
     characteristic: dict[str, Numeric] = setting(
-        "For the variables that get a partial factor: a value, or { fractile = 0.05 }.", {}
+        "For a partial factor, in place of a variable's own: a value, or { fractile = 0.05 }.", {}
     )
     situations: Names = setting("The sweeps or case tables over which one set of factors is calibrated.", [])
     weights: NotNegative = setting("How much each situation counts.", 1)
@@ -74,6 +75,11 @@ class DesignSettings(MayBeOverLife):
 
     def given_formulas(self, setup: Setup) -> list[Node]:
         return [each.node for each in self.limit_state]
+
+    def period_of_loads(self, model: Model) -> Node | None:
+        """A period that is solved for is not known when the target is converted."""
+        period = super().period_of_loads(model)
+        return None if period is None or {*model.inputs_of(period)} & {*self.solve_for} else period
 
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
@@ -112,6 +118,13 @@ class DesignSettings(MayBeOverLife):
                 f'several limit states need a cost to make least, such as cost = "{self.solve_for[0]}"'
             )
         self._has_priors = bool(model.priors_of(*self.formulas()))
+        if not self.situations and len(self.limit_state) <= 1:
+            for name in model.variables_of(self._formula):
+                value = model.variables[name].characteristic
+                if value is None or model.variables_of(value):
+                    continue
+                if setup.scope.wanted.keys().isdisjoint(model.inputs_of(value)):
+                    self._characteristic[name] = value
         for name, raw in self.characteristic.items():
             with at("characteristic", name):
                 self._characteristic[name] = self._read_characteristic(setup, name, raw)

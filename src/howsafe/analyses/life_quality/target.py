@@ -165,6 +165,11 @@ class Target(OfLimitState):
         measures = {f"{measure}_{suffix}": "" for suffix in suffixes for measure in ("pf", "beta")}
         return {**measures, **(factors if self._has_scatter else {}), "k1": (self._unit**-1).si}
 
+    @property
+    def stated_period(self) -> Node | None:
+        """The criteria are for a yearly pf."""
+        return constant(1)
+
     def period_of(self, result: str) -> Node | None:
         suffix = result.partition("_")[2] if result.startswith(("pf_", "beta_")) else ""
         return constant(1) if suffix in _CRITERIA else self.reference_period if suffix == "period" else None

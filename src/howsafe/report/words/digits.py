@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from howsafe.model.outcome import TARGET_SLACK
+from howsafe.model.outcome import SAFE_SIDE, TARGET_SLACK
 from howsafe.report.stored import display_of
 
 _PROBABILITY = re.compile(r"(^|_)pf($|_)|^total_risk")
@@ -29,6 +29,7 @@ _LIKE_PF = (
     "cost_per_life",
 )
 _ROUNDING = 1e-9  # of a design that is made to reach its limit exactly
+_EXACT = 1e-6  # a design is found no more exactly than to this share
 _Z95 = 1.96
 _MOST_ADDED = 8
 
@@ -137,6 +138,21 @@ def _ends(values: np.ndarray) -> list[float]:
     return [float(finite.min()), float(finite.max())] if finite.size else []
 
 
+def _on_safe_side(value: float, error: float, sides: np.ndarray) -> str:
+    """A size to build is rounded up where more of it is safer, and down where less is.
+
+    >>> _on_safe_side(220.13, 0, np.array([1])), _on_safe_side(6.0189, 0, np.array([-1]))
+    ('220.2', '6.018')
+    """
+    text, side = figure(value, error=error), np.sign(np.nansum(sides))
+    for step in 10.0 ** np.arange(-6, 1) * 10 ** math.floor(math.log10(abs(value) or 1)):
+        # Half a unit of the last digit that is shown turns rounding to the nearest into rounding to one side.
+        if side * (float(text.replace(",", "")) - value) >= -_EXACT * abs(value):
+            break
+        text = figure(value + side * step / 2, error=error)
+    return text
+
+
 def written(
     dataset: xr.Dataset, name: str, at: Mapping[str, int], value: Any, factor: float = 1, error: float = 0
 ) -> str:
@@ -150,6 +166,9 @@ def written(
     if name == "target_beta" and not is_own:
         return figure(value, style, more=_target_digits(dataset))
     error, limits = max(error, error_of(dataset, name, at, value)), _limits(dataset, name, at)
+    side = name.removesuffix("_predictive") + SAFE_SIDE
+    if side in dataset.data_vars and math.isfinite(value):
+        return _on_safe_side(value / factor, error / factor, part(dataset[side], at))
     texts = (figure(value / factor, style, error / factor, more) for more in range(_MOST_ADDED))
     if not (limits and math.isfinite(value)):
         return next(texts)

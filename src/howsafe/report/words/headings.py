@@ -12,6 +12,7 @@ _SHARED = {
     "beta": "reliability index β",
     "alpha": "sensitivity factor α",
     "cov": "relative error of pf",
+    "period_years": "period in years",
     "calls": "evaluations",
     "evidence": "probability of the evidence",
     "pf_annual": "yearly pf",

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from howsafe.model.outcome import PERIOD
 from howsafe.report.stored import display_of, governing_case, leading, sweeps_of
 from howsafe.report.words.digits import part
 from howsafe.report.words.headings import in_words
@@ -55,6 +56,16 @@ def sentence(dataset: xr.Dataset) -> str:
     return " ".join(sentences + ["An approximate method was used."] * bool((status == "approximate").any()))
 
 
+def judgement(dataset: xr.Dataset) -> str:
+    """β with its period against the target, in the governing case. Empty unless the results have a period."""
+    if PERIOD not in dataset.data_vars or "beta" not in dataset.data_vars:
+        return ""
+    at, which = governing_case(dataset)
+    at = {} if which == "the first" else at
+    index = _Words(dataset, at).index()
+    return index and f"{_case(dataset, at) if at else ''}{index}"
+
+
 def _case(dataset: xr.Dataset, at: dict[str, int]) -> str:
     """Such as "at 3 m spacing " or "for section = I20, "."""
     parts, reads_well = [], all(unit_of(dataset[dim]) and re.fullmatch("[a-z]{4,}", dim) for dim in at)
@@ -73,7 +84,7 @@ class _Words:
     at: dict[str, int]
 
     def clause(self, template: str) -> str:
-        own = {"index": self.index, "weightiest": self.weightiest}
+        own = {"index": self.index, "weightiest": self.weightiest, "target": self.target}
         own |= {"results": self.results, "values": self.values}
         filled, ending = {}, ""
         for field in _FIELD.finditer(template):
@@ -104,6 +115,19 @@ class _Words:
             text = re.sub(r"\.?0+\b(?!\.)", "", text)
         return "" if text.startswith("–") else re.sub(r"\binf\b", "∞", text) if is_index else text
 
+    def period(self) -> str:
+        """Such as " for 50 years", to follow an index."""
+        if PERIOD not in self.dataset.data_vars:
+            return ""
+        years = self.value(PERIOD)
+        if not years:
+            return " for a period that is not stated"
+        return " for one year" if years == "1" else f" for {years} years"
+
+    def target(self) -> str:
+        target = self.value("target_beta")
+        return target and target + self.period()
+
     def index(self) -> str:
         """β against its target. Only the verdict says on which side it is."""
         dataset, display = self.dataset, display_of(self.dataset)
@@ -112,6 +136,7 @@ class _Words:
         name = "β" if display.judged == "beta" else in_words(dataset[display.judged], display)
         if beta == "∞" and (part(dataset["status"], self.at) == "doubtful").any():
             return f"no failure was found, so {name} is not known"
+        beta += self.period() * (display.judged == "beta")  # the name of a yearly index has its period
         verdict = next((x for x in ("target_verdict", "verdict") if x in dataset.data_vars), None)
         if not (target := self.value("target_beta")):
             pf = self.value("pf") * (display.judged == "beta")

@@ -18,6 +18,7 @@ from howsafe.study.reading.schema import StudyFile
 
 MAX_FILES = 100
 MAX_NESTING = 30
+_TARGETS = ("target", "target_beta", "target_pf")
 _BY_NAME = (*NAMED_TABLES, "cases", "functions", "ranges", "observations", "learning", "analyses")
 
 
@@ -193,6 +194,9 @@ def _override(document: Document, name: str, value: Any) -> None:
             inner = inner.setdefault(part, {}) if isinstance(inner, dict) else None
         if not isinstance(inner, dict):
             raise InputError(f"{shown(name)} is no key of a table; set {entry} as a whole")
+        if table == "analyses" and len(rest) == 1 and rest[0] in _TARGETS:
+            for other in _TARGETS:  # an analysis has one target, however it is given
+                inner.pop(other, None)
         inner[rest[-1]], value = value, whole
     elif table == "variables" and not (isinstance(value, Mapping) and "dist" in value):
         table = "variables" if hasattr(value, "computeQuantile") else "parameters"

@@ -13,6 +13,7 @@ from howsafe.analyses.common.settings import setting
 from howsafe.errors import InputError, at, shown
 from howsafe.formulas.graph import Node, constant
 from howsafe.model.cases import Cases
+from howsafe.model.model import Model
 from howsafe.solvers.estimate import Estimate
 from howsafe.solvers.methods import Method
 
@@ -27,7 +28,7 @@ class MayBeOverLife(OfLimitState, Targeted):
     def prepare(self, setup: Setup) -> None:
         if self.lifetime is None:
             super().prepare(setup)
-            return self.prepare_target(setup)
+            return self.prepare_target(setup, of_loads=self.period_of_loads(setup.scope.model))
         with at("lifetime"):
             other = setup.analysis(self.lifetime)
             if not isinstance(other, OverLife) or not isinstance(other, Targeted):
@@ -49,6 +50,13 @@ class MayBeOverLife(OfLimitState, Targeted):
     @property
     def is_over_life(self) -> bool:
         return self._life is not None
+
+    @property
+    def stated_period(self) -> Node | None:
+        return None if self._life else self.reference_period
+
+    def period_of_loads(self, model: Model) -> Node | None:
+        return model.period_of(self._formula)
 
     def solved_inputs(self) -> list[str]:
         return [self._life.time] if self._life and self._life.time else []

@@ -1,0 +1,77 @@
+"""The list of checks that every analysis of a limit state gets, and the period that its verdict is for.
+
+A check changes no result and no status. It must be silent on correct studies, or its warnings are ignored.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from howsafe.analyses.common.base import Analysis
+from howsafe.analyses.common.required_beta import Targeted
+from howsafe.analyses.common.sense import of_margin, of_target, of_variables
+from howsafe.analyses.common.sense.subject import Subject, typical_cases, value_of
+from howsafe.arrays import Floats
+from howsafe.formulas.graph import constant
+from howsafe.model.cases import Cases
+from howsafe.model.outcome import PERIOD, Outcome, Result, Role
+from howsafe.status import Code, Note, Status
+
+CHECKS: tuple[Callable[[Subject], Iterable[str]], ...] = (
+    of_margin.wrong_form,
+    of_margin.angles,
+    of_margin.partial_factors,
+    of_variables.negative_strengths,
+    of_variables.wrong_tails,
+    of_variables.too_little_scatter,
+    of_variables.forgotten_variables,
+    of_variables.posterior_far_from_prior,
+    of_target.unlikely_target,
+    of_target.contradicted_period,
+    of_target.return_period_as_period,
+    of_target.target_for_fifty_years,
+    lambda subject: subject.model.slips,
+)
+
+
+def with_sense(
+    analysis: Analysis,
+    outcome: Outcome,
+    cases: Cases,
+    learned: Mapping[str, Floats],
+    is_given: bool,
+    unused: Sequence[str],
+) -> Outcome:
+    """`learned` are the posterior draws, and `is_given` says that the user supplied them."""
+    margin, checks = analysis.margin, CHECKS
+    if margin is None:
+        if not isinstance(analysis, Targeted):
+            return outcome
+        # The kind builds its own limit state, so only its target can be a slip.
+        margin, checks = constant(np.nan), (of_target.unlikely_target,)
+    cases = typical_cases(analysis, outcome, cases, learned)
+    subject = Subject(analysis, margin, outcome, cases, learned if is_given else {}, unused)
+    with np.errstate(all="ignore"):
+        texts = dict.fromkeys(text for check in checks for text in check(subject))
+    notes = tuple(Note(np.arange(cases.size), Status.OK, text, Code.SENSE) for text in texts)
+    return replace(outcome, results={**outcome.results, **_period(subject)}, notes=outcome.notes + notes)
+
+
+def _period(subject: Subject) -> dict[str, Result]:
+    """NaN where there is a verdict and the study states no period."""
+    analysis, model = subject.analysis, subject.model
+    if isinstance(analysis, Targeted):
+        years, is_judged = (
+            analysis.judged_period,
+            analysis.margin is not None and "target_beta" in subject.outcome.results,
+        )
+    else:
+        years = model.period_of(subject.margin) if analysis.stated_period is None else None
+        is_judged = False
+    if (years is None and not is_judged) or PERIOD in {*model.inputs, *subject.outcome.results}:
+        return {}
+    if years is not None and {*model.inputs_of(years)} & {*analysis.solved_inputs()}:
+        return {}  # each option or situation has its own
+    values = np.full(subject.cases.size, np.nan if years is None else value_of(years, subject.cases.values))
+    return {PERIOD: Result(values, "the years that the judged index is for", role=Role.DETAIL)}
