@@ -17,9 +17,11 @@ from howsafe.data.cells import TEXT, is_number
 from howsafe.data.layout.names import looks_like_unit
 from howsafe.data.layout.spaced import is_spaced, spaced_rows
 from howsafe.data.source import TableSource
+from howsafe.data.spreadsheets.formats import format_of
+from howsafe.data.spreadsheets.other_formats import opened_values
+from howsafe.data.spreadsheets.xlsx import opened_sheet
 from howsafe.data.text import decode, encoding_of, portable, read_bytes
-from howsafe.data.workbook import opened_sheet
-from howsafe.errors import shown
+from howsafe.errors import in_file, shown
 
 MAX_BYTES = 300_000_000
 MAX_ROWS = 5_000_000
@@ -53,10 +55,10 @@ class Grid:
 
 def read_grid(source: TableSource, folder: Path) -> Grid:
     raw = read_bytes(folder / portable(source.file), source.file, MAX_BYTES)
-    if raw.startswith(b"PK\x03\x04"):
-        return _workbook(raw, source)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise source.fault("this is an old or a password-protected workbook; save it as xlsx or CSV")
+    with in_file(source.file):
+        kind = format_of(raw)
+    if kind:
+        return _workbook(raw, source, kind)
     if source.sheet is not None:
         raise source.fault("this is a text file and has no sheets; remove `sheet`")
     encoding, account = source.encoding or encoding_of(raw, source.file), Account(source.file)
@@ -165,8 +167,8 @@ def _rectangle(records: Iterable[tuple[int, list[str]]], source: TableSource) ->
     return whole, np.concatenate(numbers)
 
 
-def _workbook(raw: bytes, source: TableSource) -> Grid:
-    with opened_sheet(raw, source, MAX_BYTES) as sheet:
+def _workbook(raw: bytes, source: TableSource, kind: str) -> Grid:
+    with (opened_sheet if kind == "xlsx" else opened_values)(raw, source, MAX_BYTES) as sheet:
         cells, lines = _rectangle(sheet.records(MAX_ROWS), source)
     numbers = np.full(cells.shape, np.nan)
     if sheet.numbers:
@@ -182,7 +184,14 @@ def _workbook(raw: bytes, source: TableSource) -> Grid:
         else:  # what a merged cell shows, it shows for each row and column that it covers
             cells[first:last, left : right + 1] = cells[first, left]
             numbers[first:last, left : right + 1] = numbers[first, left]
-    account = Account(source.file, how=[f"sheet {shown(sheet.sheet.title)}"])
+    account = Account(source.file, how=[f"sheet {shown(sheet.title)}"])
+    if kind != "xlsx":
+        account.how.append(f"an {kind} file, of which hidden rows are read too")
+        if any("%" in cell for cell in cells[:20].ravel().tolist()):
+            account.warn(
+                f"in an {kind} file, a cell that shows 30% is read as 0.3; under a header in %, "
+                f"save it as xlsx"
+            )
     account.how += ["merged cells hold their value throughout"] * (len(sheet.merged) > len(banners))
     account.left_out += [f"the other sheets: {shown(sheet.others, 200)[1:-1]}"] * bool(sheet.others)
     return Grid(

@@ -110,6 +110,8 @@ def _account_for_head(grid: Grid, layout: Layout, source: TableSource) -> None:
             f"line {grid.lines[layout.header]} is taken as the header, and the numbers above it are left "
             "out; `header_line` says otherwise"
         )
+    if source.header_line is None and (doubt := _may_be_data(grid, layout)):
+        account.warn(doubt)
     comments = grid.comments.items()
     like_data = [
         line
@@ -119,6 +121,28 @@ def _account_for_head(grid: Grid, layout: Layout, source: TableSource) -> None:
     others = sorted(grid.comments.keys() - like_data)
     for lines, remedy in ((others, ""), (like_data, _KEEP)):
         account.leave_out(lines, "comments", [grid.comments[line][0] for line in lines[:4]], remedy)
+
+
+def _may_be_data(grid: Grid, layout: Layout) -> str:
+    """Below a row that names every column, a row of words may be names, or data without numbers."""
+    if not layout.header or grid.lines[layout.header - 1] != grid.lines[layout.header] - 1:
+        return ""
+    upper, lower = grid.cells[layout.header - 1 : layout.header + 1].tolist()
+    names_all = all(upper) and len(set(upper)) == len(upper) and not any(map(is_number, upper))
+    if (
+        not names_all
+        or not all(lower)
+        or any(heading(cell).unit for cell in lower)
+        or any(map(looks_like_unit, upper))
+    ):
+        return ""
+    if len(upper) == 1 and not heading(upper[0]).unit:  # a title above a single column
+        return ""
+    return (
+        f"line {grid.lines[layout.header]} ({', '.join(shown(cell, 20) for cell in lower[:4])}) is "
+        f"taken as column "
+        f"names; if it is data, set header_line = {grid.lines[layout.header - 1]}"
+    )
 
 
 def _is_like_data(row: list[str], width: int) -> bool:
@@ -142,6 +166,7 @@ class _Rows:
     def data(self) -> Integers:
         skipped = np.isin(self.lines, self.source.skip_lines)
         self._leave_out(skipped, "named in `skip_lines`")
+        self._field_widths()
         self._column_numbers()
         self._repeated_header()
         self._lone_texts()
@@ -157,6 +182,14 @@ class _Rows:
         chosen &= self.kept & ~self.insisted
         self.kept &= ~chosen
         self.grid.account.leave_out(self.lines[chosen], reason, _openings(self.cells[chosen]), remedy)
+
+    def _field_widths(self) -> None:
+        """The RDB format of the US Geological Survey has a row such as 5s, 15s, 10d below the names."""
+        first = self.cells[0, : len(self.columns.names)].tolist()
+        is_format = all(re.fullmatch(r"\d*[sdn]", cell, re.IGNORECASE) for cell in first)
+        below = self.cells[1:2, : len(first)].ravel().tolist()
+        if is_format and len(first) > 1 and not any(re.fullmatch(r"\d+[sdn]", cell) for cell in below):
+            self._leave_out([0], "the widths of the fields")
 
     def _column_numbers(self) -> None:
         """In a table of numbers alone, 1, 2, 3 may as well be the first row of data."""

@@ -26,11 +26,11 @@ class Range(BaseModel):
 
 
 class TableSource(BaseModel):
-    """A table in a CSV, TSV or xlsx file."""
+    """A table in a text file or a workbook."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    file: str = Field(description="A CSV, TSV or xlsx file, relative to the study file.")
+    file: str = Field(description="A CSV, TSV, xlsx, xls or ods file, relative to the study file.")
     where: dict[str, Cell | list[Cell] | Range] = Field(
         default_factory=dict,
         description="The rows to keep, by column: a value, a list of values, or { from, to }.",
@@ -47,6 +47,9 @@ class TableSource(BaseModel):
         None, ge=0, description="The line that holds the column names; 0 where there is none."
     )
 
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="The order of day, month and year, where a date such as 01/02/2003 leaves it open."
+    )
     missing: list[float | str] | None = Field(
         None,
         description="The numbers or words that stand for no value, such as [-999]; [] says that none does.",

@@ -42,6 +42,10 @@ class Table:
         return self._columns.source.file
 
     @property
+    def date_order(self) -> str | None:
+        return self._columns.source.date_order
+
+    @property
     def columns(self) -> tuple[str, ...]:
         """The headers as written, units included."""
         if self._years is None:

@@ -1,4 +1,4 @@
-"""The one table reader: CSV, TSV and xlsx as people save them, and the filters on their rows."""
+"""The one table reader: text files and workbooks as people save them, and the filters on their rows."""
 
 import re
 from collections.abc import Iterable
@@ -9,15 +9,19 @@ import numpy as np
 
 from howsafe.arrays import Mask
 from howsafe.data.account import lines_named
-from howsafe.data.cells import folded, is_number, number, plain
+from howsafe.data.cells import folded, is_number, number
+from howsafe.data.dates import days_of, first_day, months_of, written
 from howsafe.data.grid import read_grid
 from howsafe.data.layout.names import year_of
 from howsafe.data.rows import name_columns
+from howsafe.data.series.dating import read_days
 from howsafe.data.source import Cell, Range, TableSource
 from howsafe.data.table import Table
 from howsafe.errors import at, nearest, shown
 
 __all__ = ["Table", "read_table"]
+
+_INSTANT = 1e-8  # in days: more than the rounding error of a date, and less than any step between two
 
 
 def read_table(source: TableSource, folder: Path, wanted: Iterable[str] = ()) -> "Table":
@@ -107,18 +111,27 @@ def _within(table: Table, header: str, limits: Range) -> Mask:
         keep = np.isfinite(values) & ~(values < start) & ~(values > stop)
         there = f"{np.nanmin(values):g} to {np.nanmax(values):g}"
     else:
-        texts = [plain(text).replace("T", " ") for text in table._cells(header)]
-        if bad := [row for row, text in enumerate(texts) if text and not re.match(r"\d{4}-\d\d", text)]:
-            cell = shown(table._cells(header)[bad[0]])
-            raise table.fault(f"a range needs numbers, or dates as 2021-09-07, and not {cell}", bad[0])
-        first, last = (
-            "" if end is None else f"{end:g}" if isinstance(end, float) else end.replace("T", " ")
-            for end in (limits.start, limits.stop)
-        )
-        if not all(re.fullmatch(r"|\d{4}(-\d\d.*)?", end) for end in (first, last)):
-            raise table.fault(f"column {shown(header)} holds dates; write the range's ends as 2021-09-07")
-        keep = np.array([bool(text) and text >= first and text[: len(last)] <= last for text in texts])
-        there = f"{min(texts)} to {max(texts)}"
+        days = read_days(table, [header])
+        first = -np.inf if limits.start is None else _period(table, header, limits.start)[0]
+        after = np.inf if limits.stop is None else _period(table, header, limits.stop)[1]
+        keep = (first - _INSTANT <= days) & (days < after - _INSTANT)
+        dated = days[~np.isnan(days)]
+        there = f"{written(dated.min())} to {written(dated.max())}" if len(dated) else "nothing"
     if not keep.any():
         raise table.fault(f"no row is in this range; column {shown(header)} runs from {there}")
     return keep
+
+
+def _period(table: Table, header: str, end: float | str) -> tuple[float, float]:
+    """The days at which a year, a month, a day or a time of day starts and ends."""
+    text = f"{end:.0f}" if isinstance(end, float) else end
+    found = re.fullmatch(r"(\d{4})(?:-?(\d\d)(?:-?(\d\d)(?:[ T](\d\d)(?::(\d\d)(?::(\d\d).*)?)?)?)?)?", text)
+    parts = [int(part) for part in found.groups() if part] if found else []
+    day = float(days_of(np.array(parts[0]), *parts[1:3])) if parts else np.nan
+    if np.isnan(day):
+        raise table.fault(f"column {shown(header)} holds dates; write the range's ends as 2021-09-07")
+    if len(parts) < 3:
+        return day, float(first_day(months_of(np.array(day)) + (12 if len(parts) == 1 else 1)))
+    lengths = (1, 1 / 24, 1 / 1440, 1 / 86_400)
+    start = day + sum(part * length for part, length in zip(parts[3:], lengths[1:], strict=False))
+    return start, start + lengths[len(parts) - 3]

@@ -10,7 +10,7 @@ from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 from openpyxl.utils.datetime import from_ISO8601, to_excel
 from openpyxl.utils.escape import unescape
 
-from howsafe.data.workbook import are_placeholders, opened_workbook
+from howsafe.data.spreadsheets.xlsx import are_placeholders, opened_workbook
 from howsafe.errors import InputError, nearest, shown
 from howsafe.workbooks import limits
 from howsafe.workbooks.addresses import Area, Cell

@@ -7,10 +7,16 @@ import numpy as np
 
 from howsafe.arrays import Integers
 from howsafe.data.cells import is_gap, is_number, is_value, plain
+from howsafe.data.dates import is_date
 from howsafe.data.layout.names import looks_like_unit, year_of
 from howsafe.unit_table import listed
 
 _LOOK_AHEAD = 200
+# What people type where a number is not known yet.
+_PENDING = re.compile(
+    r"(?i)t\.?b\.?[acd]\.?|to be \w+|todo|pending|unknown|missing|open|offen|later|varies"
+    r"|no data|see .*|x{2,}|\?+|нет( данных)?|уточн\w+"
+)
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,8 @@ def find_layout(cells: np.ndarray, lines: Integers, header: int | None = None, n
         header = _header(rows, lines, numeric)
     if header is None:
         return Layout(next((at for at, row in enumerate(rows) if any(map(is_number, row))), 0), numeric)
-    if header + 2 < len(rows) and _divides(rows[header], rows[header + 1], numeric):
+    is_data = header + 2 >= len(rows) or _is_like_the_rows_below(rows, header + 1, numeric)
+    if not is_data and _divides(rows[header], rows[header + 1], numeric):
         header += 1
     has_groups = header > 0 and lines[header - 1] == lines[header] - 1 and _is_groups(rows[header - 1])
     has_units = header + 2 < len(rows) and _is_units(rows[header + 1], numeric)
@@ -72,10 +79,51 @@ def _header(rows: list[list[str]], lines: Integers, numeric: list[int]) -> int |
             is_better = follows or after_notes
         else:
             is_better = follows and rows[at] != rows[found] and not any(map(is_number, rows[at]))
+        is_better &= not (found is not None and _is_like_the_rows_below(rows, at, numeric))
         is_better &= not (_is_units(rows[at], numeric) and (is_next or not _is_full(rows[at])))
         if is_better and is_wide(rows[at]) and _heads_numbers(rows[at], numeric):
             found = at
-    return found
+    return _after_keys_and_values(rows, found or 0, numeric) or found
+
+
+def _is_like_the_rows_below(rows: list[list[str]], at: int, numeric: list[int]) -> bool:
+    """Whether it is data with words in place of its numbers, as "B1, tbc" is above "B2, 6"."""
+    row, below = rows[at], rows[at + 1]
+    words = [row[place] for place in numeric if not is_gap(row[place])]
+    if words and all(map(_PENDING.fullmatch, words)):
+        return True
+    labels = ((row[place], below[place]) for place in range(len(row)) if place not in numeric)
+    return any(re.search(r"\d", a) and re.sub(r"\d+", "0", a) == re.sub(r"\d+", "0", b) for a, b in labels)
+
+
+def _after_keys_and_values(rows: list[list[str]], top: int, numeric: list[int]) -> int | None:
+    """The header below a block such as "Station, Perth" and "Elevation, 15", with no empty line between.
+
+    Every row of the block starts with a word. The table starts with numbers or dates, or is wider.
+    """
+
+    def width(row: list[str]) -> int:
+        return sum(map(bool, row))
+
+    def starts_with_value(row: list[str]) -> bool:
+        return is_value(row[0]) or is_date(row[0]) or bool(re.fullmatch(r"\d{4}[-/]\d\d", row[0]))
+
+    for at in range(top + 1, len(rows) - 2):
+        row, below = rows[at], rows[at + 1 + _is_units(rows[at + 1], numeric) :][:10]
+        if starts_with_value(rows[at - 1]) or starts_with_value(row):
+            return None
+        if (
+            at - top < 2
+            or not (_is_full(row) and _heads_numbers(row, numeric))
+            or all(map(looks_like_unit, row[1:]))
+        ):
+            continue
+        is_wider = min(map(width, below)) > max(map(width, rows[:at]))
+        if (is_wider or all(map(starts_with_value, below))) and not _is_like_the_rows_below(
+            rows, at, numeric
+        ):
+            return at
+    return None
 
 
 def _is_full(row: list[str]) -> bool:

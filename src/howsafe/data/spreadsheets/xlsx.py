@@ -6,7 +6,7 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 
 from howsafe.data.cells import folded, is_number
 from howsafe.data.source import TableSource
+from howsafe.data.spreadsheets.formats import require_size
 from howsafe.errors import InputError, in_file, nearest, shown
 
 Place = tuple[int, int]  # the line, counted from 1, and the column, counted from 0
@@ -36,12 +37,16 @@ class Sheet:
     uncomputed: dict[int, dict[int, str]] = field(default_factory=dict)
     numbers: list[tuple[int, int, float]] = field(default_factory=list)
 
+    @property
+    def title(self) -> str:
+        return str(self.sheet.title)
+
     def records(self, most_lines: int) -> Iterator[tuple[int, list[str]]]:
         self.sheet.reset_dimensions()  # some programs write a wrong size
         for line, row in enumerate(self.sheet.iter_rows(), 1):
             texts, formulas = [], self.uncomputed.get(line, {})
             for at, cell in enumerate(row):
-                text = formulas.get(at) or _text_of(cell.value)
+                text = formulas.get(at) or text_of(cell.value)
                 if type(cell.value) in (int, float) and at not in formulas:
                     self.numbers.append((line, at, cell.value))
                     # A per cent sign in quotes, or after a backslash, is a mere label.
@@ -110,8 +115,7 @@ def opened_workbook(
 
     try:
         archive = zipfile.ZipFile(io.BytesIO(raw))
-        if sum(each.file_size for each in archive.infolist()) > most_bytes:
-            raise InputError(f"the workbook unpacks to over {most_bytes / 1e6:.0f} MB; {if_too_large}")
+        require_size(raw, most_bytes, if_too_large)
         # openpyxl parses all texts on opening, which is slow.
         texts = (archive.read(name) for name in archive.namelist() if name.endswith("sharedStrings.xml"))
         if most_texts and sum(xml.count(b"si>") for xml in texts) // 2 > most_texts:
@@ -132,34 +136,39 @@ def opened_workbook(
 @contextmanager
 def opened_sheet(raw: bytes, source: TableSource, most_bytes: int) -> Iterator[Sheet]:
     with in_file(source.file), opened_workbook(raw, most_bytes, "save it as CSV") as file:
-        chosen = _chosen(file.book.worksheets, source)
+        sheets = {each.title: each for each in file.book.worksheets}
+        visible = [title for title, each in sheets.items() if each.sheet_state == "visible"]
+        chosen = sheets[chosen_sheet(list(sheets), visible, lambda title: _first_rows(sheets[title]), source)]
         sheet = Sheet(chosen, [each.title for each in file.book.worksheets if each is not chosen])
         with file.archive.open(chosen._worksheet_path) as xml:
             sheet.read_marks(xml, file.may_be_stale)
         yield sheet
 
 
-def _chosen(sheets: list[Any], source: TableSource) -> Any:
-    names = [sheet.title for sheet in sheets]
+def chosen_sheet(
+    titles: list[str], visible: list[str], first_rows: Callable[[str], Iterable[Any]], source: TableSource
+) -> str:
+    """The one that the study names, or else the only visible one that holds numbers."""
     if source.sheet is not None:
-        for number, sheet in enumerate(sheets, 1):
-            if source.sheet == number or folded(str(source.sheet)) == folded(sheet.title):
-                return sheet
-        raise source.fault(f"there is no sheet {shown(source.sheet)}; {nearest(str(source.sheet), names)}")
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    tables = visible if len(visible) == 1 else [sheet for sheet in visible if _holds_numbers(sheet)]
-    if len(tables) != 1:
-        raise source.fault(f"the workbook has the sheets {shown(names, 200)}; name one with `sheet`")
-    return tables[0]
+        for number, title in enumerate(titles, 1):
+            if source.sheet == number or folded(str(source.sheet)) == folded(title):
+                return title
+        raise source.fault(f"there is no sheet {shown(source.sheet)}; {nearest(str(source.sheet), titles)}")
+    if len(visible) != 1:
+        visible = [
+            x for x in visible if any(is_number(text_of(cell)) for row in first_rows(x) for cell in row)
+        ]
+    if len(visible) != 1:
+        raise source.fault(f"the workbook has the sheets {shown(titles, 200)}; name one with `sheet`")
+    return visible[0]
 
 
-def _holds_numbers(sheet: Any) -> bool:
+def _first_rows(sheet: Any) -> Iterable[Any]:
     sheet.reset_dimensions()
-    rows = itertools.islice(sheet.iter_rows(values_only=True), 100)
-    return any(is_number(_text_of(cell)) for row in rows for cell in row)
+    return itertools.islice(sheet.iter_rows(values_only=True), 100)
 
 
-def _text_of(cell: Any) -> str:
+def text_of(cell: Any) -> str:
     if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
         return str(cell.date())
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:

@@ -1,0 +1,1 @@
+"""Records in time: their dates, and the periods in which they were observed."""
