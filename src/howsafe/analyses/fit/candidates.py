@@ -14,6 +14,7 @@ class Candidate:
     """`factory` is OpenTURNS' class for the values, or with a `log_sign` for that times their logarithms.
 
     Without `has_loc` it starts at zero, or at the threshold. A `signed_shape` may be zero or below.
+    A family of minima is the `mirror` image of one of maxima.
     """
 
     factory: str
@@ -21,6 +22,7 @@ class Candidate:
     has_shape: bool = False
     signed_shape: bool = False
     log_sign: int = 0
+    mirror: str = ""
 
     @property
     def parameters(self) -> int:
@@ -39,7 +41,8 @@ CANDIDATES = {
     "gamma": Candidate("Gamma", has_shape=True),
     "weibull": Candidate("Gumbel", has_shape=True, log_sign=-1),
     "frechet": Candidate("Gumbel", has_shape=True, log_sign=1),
-    "gumbel_min": Candidate("Gumbel", has_loc=True),
+    "gumbel_min": Candidate("Gumbel", has_loc=True, mirror="gumbel"),
+    "gev_min": Candidate("GeneralizedExtremeValue", True, True, signed_shape=True, mirror="gev"),
     "rayleigh": Candidate("Rayleigh"),
     "exponential": Candidate("Exponential"),
     "generalised_pareto": Candidate("GeneralizedPareto", has_shape=True, signed_shape=True),
@@ -53,7 +56,7 @@ def variable_name(column: str) -> str:
 
 
 def study_line(
-    name: str, family: str, native: tuple[float, float, float], more: Mapping[str, float | str]
+    name: str, family: str, native: tuple[float, float, float], more: Mapping[str, float | str | bool]
 ) -> str:
     """An entry of [variables]. `native` is loc, scale and shape, in the unit that `more` names."""
     (loc, scale, shape), has = native, CANDIDATES[family]
@@ -69,9 +72,10 @@ def study_line(
     def written(value: float | str) -> str:
         return (
             json.dumps(value, ensure_ascii=False)
-            if isinstance(value, str)
+            if isinstance(value, str | bool)
             else repr(float(f"{value:.{figures}g}")).removesuffix(".0")
         )
 
-    pairs = (f"{key} = {written(value)}" for key, value in {"dist": family, **fields, **more}.items())
+    dist = "gev" if family == "gev_min" else family
+    pairs = (f"{key} = {written(value)}" for key, value in {"dist": dist, **fields, **more}.items())
     return f"{name} = {{ {', '.join(pairs)} }}"

@@ -1,7 +1,7 @@
-"""The peaks of a record, and what a fit to it takes for granted."""
+"""Tests of what a fit takes for granted: independent values, no trend, and the right family."""
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import bdtr, bdtrc, log_ndtr, ndtr
 
 from howsafe.arrays import Floats, Mask
 
@@ -12,15 +12,8 @@ _SURPRISING = 3.3
 _POOR_FIT = 2.0
 # A long record rejects every family. It matters once the probabilities are this far apart.
 _WIDE_GAP = 0.05
-
-
-def peaks(record: Floats, threshold: float, separation: int) -> Floats:
-    """The greatest value of each storm, which ends after so many rows that are not above the threshold."""
-    above = np.flatnonzero(record > threshold)
-    if not above.size:
-        return record[above]
-    starts = np.flatnonzero(np.diff(above, prepend=-np.inf) > separation)
-    return np.maximum.reduceat(record[above], starts)
+# A tail is refuted where its count of exceedances is this unlikely, and is off by more than this factor.
+_UNLIKELY, _FACTOR = 0.002, 2.0
 
 
 def is_clustered(above: Mask) -> bool:
@@ -50,3 +43,19 @@ def fits_poorly(scores: Floats) -> bool:
     ranked, count = np.sort(scores), len(scores)
     statistic = -count - (2 * np.arange(count) + 1) @ (log_ndtr(ranked) + log_ndtr(-ranked[::-1])) / count
     return bool(statistic > _POOR_FIT and np.abs(mid_ranks(ranked) - ndtr(ranked)).max() > _WIDE_GAP)
+
+
+def refuted_tail(scores: Floats) -> tuple[int, float] | None:
+    """A rank k and the expected number of values beyond the k-th most extreme, where the two are far apart.
+
+    `scores` are the values' normal scores under the fit, rising towards the rare events. The number of values
+    beyond a level is binomial. It is tested at ranks 1, 2, 4, ... within the most extreme tenth.
+    """
+    count = len(scores)
+    ranks = 2 ** np.arange(int(np.log2(max(count / 10, 2))) + 1)
+    chances = ndtr(-np.sort(scores)[::-1][ranks - 1])
+    expected = count * chances
+    too_light = np.where(ranks > _FACTOR * expected, bdtrc(ranks - 1, count, chances), 1)
+    too_heavy = np.where(expected > _FACTOR * ranks, bdtr(ranks - 1, count, chances), 1)
+    worst = np.argmin(surprise := np.minimum(too_light, too_heavy))
+    return (int(ranks[worst]), float(expected[worst])) if surprise[worst] < _UNLIKELY else None

@@ -15,7 +15,7 @@ from scipy import optimize
 from scipy.special import ndtri
 
 from howsafe.analyses.fit.candidates import CANDIDATES
-from howsafe.analyses.fit.record import mid_ranks
+from howsafe.analyses.fit.checks import mid_ranks
 from howsafe.arrays import Floats, Integers
 from howsafe.distributions.families import FAMILIES
 from howsafe.distributions.openturns_classes import CLASSES
@@ -45,47 +45,47 @@ def _grouped(values: Floats, width: float) -> tuple[Any, Integers]:
 @functools.cache
 def _standard_form(family: str, part: str) -> Program:
     shapes = [symbol("shape")] * CANDIDATES[family].has_shape
-    return Program([getattr(FAMILIES[family], part)(symbol(":"), *shapes)])
+    return Program([getattr(FAMILIES[CANDIDATES[family].mirror or family], part)(symbol(":"), *shapes)])
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """In the units of the data. `likelihood` is a logarithm."""
+    """In the units of the data. `likelihood` is a logarithm. With a `sign` of -1 it is mirrored about loc."""
 
     family: str
     loc: float
     scale: float
     shape: float
     likelihood: float
+    sign: int = 1
 
     @property
     def aic(self) -> float:
         return 2 * CANDIDATES[self.family].parameters - 2 * self.likelihood
 
     def quantile(self, u: Floats | float) -> Floats:
-        return (
-            self.loc + self.scale * _standard_form(self.family, "quantile")({":": u, "shape": self.shape})[0]
-        )
+        return self.loc + self.scale * self._standard("quantile", u)
 
     def score(self, x: Floats) -> Floats:
-        return _standard_form(self.family, "score")({":": (x - self.loc) / self.scale, "shape": self.shape})[
-            0
-        ]
+        return self._standard("score", (x - self.loc) / self.scale)
+
+    def _standard(self, part: str, x: Floats | float) -> Floats:
+        return self.sign * _standard_form(self.family, part)({":": self.sign * x, "shape": self.shape})[0]
 
 
 class Likelihood:
     """Of data that are standardised first, so that no tolerance depends on their unit.
 
     A point is (loc, log scale, shape or its log), less those that the family lacks. A family without a free
-    location starts at `origin`.
+    location starts at `origin`, and runs downwards from there if it is `mirrored`.
     """
 
-    def __init__(self, family: str, values: Floats, origin: float) -> None:
+    def __init__(self, family: str, values: Floats, origin: float, mirrored: bool = False) -> None:
         self.family, self.candidate = family, CANDIDATES[family]
         # The family of minima is that of maxima in a mirror, which OpenTURNS computes far faster.
-        self.sign, self._as = (-1, "gumbel") if family == "gumbel_min" else (1, family)
+        self.sign, self._as = -1 if mirrored or self.candidate.mirror else 1, self.candidate.mirror or family
         self.origin = float(values.mean()) if self.candidate.has_loc else origin
-        self.unit = float(values.std() if self.candidate.has_loc else values.mean() - origin)
+        self.unit = float(values.std() if self.candidate.has_loc else self.sign * (values.mean() - origin))
         self.standard = self.sign * (values - self.origin) / self.unit
         self._grouped = _grouped(self.standard, _GROUP_WIDTH)
         self._step = 1 / np.sqrt(len(values))
@@ -164,7 +164,12 @@ class Likelihood:
         loc, scale, shape = self._native(self.top)
         likelihood = self._at(loc, scale, shape, exact=True) - len(self.standard) * np.log(self.unit)
         return Fitted(
-            self.family, self.origin + self.sign * loc * self.unit, scale * self.unit, shape, likelihood
+            self.family,
+            self.origin + self.sign * loc * self.unit,
+            scale * self.unit,
+            shape,
+            likelihood,
+            self.sign,
         )
 
     @np.errstate(all="ignore")

@@ -16,6 +16,8 @@ from howsafe.formulas.graph import Node
 from howsafe.learning.measured import Measured, check_learnable, check_support
 from howsafe.learning.reading.evidence import WAYS, read_evidence
 from howsafe.learning.reading.evidence import Setup as EvidenceSetup
+from howsafe.learning.reading.extremes import select
+from howsafe.learning.reading.record import RecordKeys
 from howsafe.learning.reading.rows import Listed, Rows
 from howsafe.learning.reading.rows import Setup as RowsSetup
 from howsafe.learning.reading.serial import serial_weight
@@ -34,7 +36,7 @@ _ONE_VALUE = (
 )
 
 
-class Observation(Described):
+class Observation(RecordKeys, Described):
     variable: str | None = option("The random variable whose population was sampled.")
     values: Listed | None = option("The measured values: numbers, quantities, or [lower, upper].")
     unit: str | None = option("The unit of bare numbers in values.")
@@ -55,6 +57,12 @@ class Observation(Described):
     independent: bool | None = option(
         "Whether the rows are independent. By default a long series is weighed by its autocorrelation."
     )
+    threshold: Numeric = option(
+        "Learn from the peaks beyond this; the variable is then the extreme of a year."
+    )
+    separation: Numeric = option("The duration, or the number of rows, that ends a storm.")
+    years: Numeric = option("With a threshold: the length of the record; by default that of its dates.")
+    per_year: Numeric = option("In place of years: the rows per year.")
     survived: Numeric = option("A formula that was seen to be above zero, as under a proof load.")
     failed: Numeric = option("A formula that was seen to be zero or less.")
     measured: Numeric = option("A formula that was read on this very structure, with value and error.")
@@ -103,6 +111,11 @@ def with_observation(learning: Learning, name: str, raw: Any, setup: Setup) -> L
         return learning
     if misplaced := [key for key in ("value", "at", "time") if key in given]:
         raise InputError(f"{misplaced[0]} belongs to an observation of this very structure; {_WHAT_TO_GIVE}")
+    for earlier in learning.measured:
+        if earlier.variable == table.variable and table.threshold is not None:
+            raise InputError(
+                f"{earlier.name} observes {table.variable} too; put the entry with the threshold first"
+            )
     return replace(learning, measured=[*learning.measured, _measured(name, table, setup)])
 
 
@@ -135,6 +148,21 @@ def _measured(name: str, table: Observation, setup: Setup) -> Measured:
                 )
             covariates[parameter] = rows.covariate(given, model.input_terms[parameter].shown_in, table.group)
     used = (np.isfinite(least) | np.isfinite(greatest)) & ~np.isnan(sum(covariates.values()))
+    selection = select(
+        table,
+        rows,
+        np.where(used, np.where(np.isfinite(least), least, greatest), np.nan),
+        table.variable,
+        setup,
+    )
+    if selection:
+        used, marginal = np.isin(np.arange(rows.count), selection.rows), selection.marginal
+        if selection.mirror is not None:
+            if table.censored is not None or (least < greatest).any():
+                raise InputError(
+                    "troughs cannot be censored or intervals; change the sign, and use the upper tail"
+                )
+            least = greatest = 2 * selection.mirror - least
     with at("counts"):
         counts = rows.counts(table.counts, used)
     known = np.repeat(np.arange(rows.count), counts)
@@ -147,6 +175,7 @@ def _measured(name: str, table: Observation, setup: Setup) -> Measured:
     alike = np.unique(3 * groups + sides, return_inverse=True)[1]
     independent = True if table.counts and table.independent is None else table.independent
     weight, remark = serial_weight(values, covariates, alike, independent)
+    remarks = [*(selection.warnings if selection else ()), remark, _ONE_VALUE * (len(values) == 1)]
     measured = Measured(
         name,
         table.variable,
@@ -161,7 +190,7 @@ def _measured(name: str, table: Observation, setup: Setup) -> Measured:
         table.varying,
         _predicted(table, group_names.tolist()),
         weight,
-        [*setup.warnings, *(f"{name}: {text}" for text in (remark, _ONE_VALUE * (len(values) == 1)) if text)],
+        [*setup.warnings, *(f"{name}: {text}" for text in remarks if text)],
     )
     check_learnable(measured, scope)
     check_support(measured, scope, like)

@@ -96,6 +96,7 @@ _PRIORS: dict[tuple[str, ...], dict[str, _Prior]] = {
     ("frechet",): _POWER_LAW,
     ("gamma",): {"shape": lambda data, _: _log_level(data.sigma_log**-2), "mean": _median},
     ("exponential",): _SIZE,
+    ("exponential", "loc"): _SIZE,
     ("rayleigh",): _SIZE,
     ("poisson",): {"mean": lambda data, _: _proper("gamma", 0, _WIDE * (1 + data.mean), 0.5)},
     ("bernoulli",): _CHANCE,
@@ -156,6 +157,8 @@ class Fieldless:
             bounded &= (least > 0) | (least == greatest)
         self._check(observed, least[bounded], greatest[bounded], scope)
         x = ((least + greatest) / 2)[bounded] if bounded.any() else np.ones(1)
+        if FAMILIES[self.family].least == 0:  # peaks are measured from their threshold
+            x = x - (observed[0].marginal.loc.value or 0)
         logs = np.log(x) if x.min() > 0 else np.zeros(1)
         sample = _Sample(
             x.mean(), x.std() or abs(x.mean()) / 10 or 1, np.exp(logs.mean()), logs.std() or 0.1, len(x)

@@ -29,7 +29,7 @@ _OF_KIND: dict[str, tuple[Drawing, ...]] = {
     "sensitivity": (uncertainty.sobol, uncertainty.drivers, sweeps.headlines),
     "lifetime": (lifetime.by_year, lifetime.drivers, sweeps.headlines),
     "decision": (decision.options, decision.worths, sweeps.headlines),
-    "fit": (fit.probability_plot, sweeps.headlines),
+    "fit": (fit.probability_plot, fit.threshold_plots, sweeps.headlines),
     "target": (
         sweeps.along("beta_target"),
         sweeps.along("pf_target", mapped=False),

@@ -7,7 +7,22 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 
-from howsafe.report.plots.canvas import COLOURS, INK, WIDE, Plot, Subject, axis_label, finished, one_plot
+from howsafe.report.plots.canvas import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    ORANGE,
+    WIDE,
+    Plot,
+    Subject,
+    axis_label,
+    finished,
+    one_plot,
+    panels,
+)
+
+_Z_95 = 1.96
 
 
 def probability_plot(subject: Subject) -> Iterator[Plot]:
@@ -43,3 +58,37 @@ def probability_plot(subject: Subject) -> Iterator[Plot]:
     caption = "The probability plot, with the families in the order of their AIC."
     caption += " The bars are the profile intervals of the best." * bool(np.isfinite(ends).any())
     yield finished("probability", caption + subject.case_text, axes)
+
+
+def threshold_plots(subject: Subject) -> Iterator[Plot]:
+    if not subject.has("trial_threshold"):
+        return
+    case, thresholds = subject.case, subject.values("trial_threshold")
+    excess, shape, level = all_axes = panels(3, sharex=True)
+    for axes, name, words in ((excess, "trial_excess", "mean excess"), (shape, "trial_shape", "shape")):
+        middle, error = subject.values(name), _Z_95 * subject.values(f"{name}_error")
+        axes.plot(thresholds, middle, "o-", color=BLUE, markersize=3)
+        axes.fill_between(thresholds, middle - error, middle + error, color=BLUE, alpha=0.15, linewidth=0)
+        axes.set_ylabel(axis_label(case[name].rename(words)))
+    for name, words, colour in (
+        ("pareto", "generalised_pareto", BLUE),
+        ("exponential", "exponential", ORANGE),
+    ):
+        level.plot(
+            thresholds, subject.values(f"trial_{name}_level"), "o-", color=colour, markersize=3, label=words
+        )
+    period = case["return_period"].values[0]
+    level.set_ylabel(axis_label(case["trial_pareto_level"].rename(f"level for {period:g} years")))
+    # Only families that start at a threshold share one location.
+    starts = np.unique(subject.values("loc")[np.isfinite(case["loc"].values)])
+    for axes in all_axes:
+        axes.set_xlabel(axis_label(case["trial_threshold"].rename("threshold")))
+        if len(starts) == 1 and set(case["family"].values) <= {"exponential", "generalised_pareto"}:
+            axes.axvline(starts[0], color=GREY, linestyle="--", linewidth=1, label="chosen threshold")
+    counts = case["trial_count"].values
+    caption = (
+        f"Fits beyond trial thresholds, with 95% bands, from {np.nanmax(counts):,.0f} peaks down to "
+        f"{np.nanmin(counts):,.0f}. Choose the least extreme threshold beyond which the mean excess is "
+        "a straight line, and the shape and the level are steady."
+    )
+    yield finished("thresholds", caption + subject.case_text, level)
