@@ -1,9 +1,9 @@
 """What stands above the first row of data, and workbooks that are not xlsx."""
 
-import subprocess
+import datetime
 
 import pytest
-from spreadsheets import block, needs_libreoffice, write
+from spreadsheets import block, needs_libreoffice, recomputed, write
 
 import howsafe
 from howsafe.data.source import TableSource
@@ -68,14 +68,9 @@ def test_units_of_weather_and_river_records(written, meant):
 @needs_libreoffice
 @pytest.mark.parametrize("kind", ["xls", "ods"])
 def test_other_formats_give_the_same_table(tmp_path, kind):
-    import datetime
-
     rows = [["date", "load (kN)"], *([datetime.date(1991, 2, 20 + i), 1.5 * i**2] for i in range(5))]
     path = write(tmp_path / "t.xlsx", {"Notes!A1": "none", "B1": "Loads"} | block("B3", rows))
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    subprocess.run(
-        ["soffice", profile, "--headless", "--convert-to", kind, "--outdir", tmp_path, path], check=True
-    )
+    recomputed([path], kind)[0].rename(tmp_path / f"t.{kind}")
     ours, theirs = (read_table(TableSource(file=f"t.{each}"), tmp_path) for each in (kind, "xlsx"))
     assert ours.numbers("load").tolist() == theirs.numbers("load").tolist() == [0, 1.5, 6, 13.5, 24]
     assert (ours.texts("date"), ours.lines.tolist()) == (theirs.texts("date"), theirs.lines.tolist())

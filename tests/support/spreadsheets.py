@@ -70,13 +70,13 @@ def with_stored(path, values):
     return rewritten(path, change)
 
 
-def recomputed(paths):
+def recomputed(paths, kind="xlsx"):
     """The files as LibreOffice saves them. They have no stored values, so it computes every formula."""
     folder = paths[0].parent / "recomputed"
     profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
-    command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", folder, *paths]
+    command = ["soffice", profile, "--headless", "--convert-to", kind, "--outdir", folder, *paths]
     subprocess.run(command, check=True, capture_output=True, timeout=240)
-    return [folder / path.name for path in paths]
+    return [folder / f"{path.stem}.{kind}" for path in paths]
 
 
 def values_at(path, output, **inputs):

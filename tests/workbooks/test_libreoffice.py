@@ -7,12 +7,15 @@ import warnings
 
 import openpyxl
 import pytest
+from openpyxl.utils import FORMULAE
 from spreadsheets import block, needs_libreoffice, recomputed, write
 
+import howsafe
 from howsafe.errors import InputError
 from howsafe.workbooks.addresses import Cell
 from howsafe.workbooks.book import Book
 from howsafe.workbooks.check import SavedState
+from howsafe.workbooks.functions import statistics
 from howsafe.workbooks.translation import Translation
 
 pytestmark = [pytest.mark.slow, needs_libreoffice]
@@ -159,6 +162,53 @@ def test_generated_formulas(tmp_path, seed=1):
     found, count = differences(book, arguments, book.sheet("S").formulas, others)
     assert found == []
     assert count == len(book.sheet("S").formulas)
+
+
+def test_statistical_functions(tmp_path):
+    x, p, k = "(A1+0.01)", "(A2+3.5)/7", "(2.5+ABS(A3))"
+    arguments = {
+        f"{x}": "NORMSDIST PHI GAUSS ERF ERF.PRECISE ERFC ERFC.PRECISE GAMMALN GAMMALN.PRECISE GAMMA "
+        "FACT SQRTPI",
+        f"{p}": "NORMSINV NORM.S.INV",
+        f"{x},A2>0": "NORM.S.DIST",
+        f"ABS({x}),{k},1.5,A2>0": "NORMDIST NORM.DIST LOGNORM.DIST GAMMADIST GAMMA.DIST WEIBULL WEIBULL.DIST",
+        f"{p},{k},1.5": "NORMINV NORM.INV LOGINV LOGNORM.INV LOGNORMDIST STANDARDIZE GAMMAINV GAMMA.INV",
+        f"ABS({x}),{k},2": "TDIST",
+        f"ABS({x}),{k},A2>0": "T.DIST CHISQ.DIST EXPONDIST EXPON.DIST",
+        f"ABS({x}),{k}": "T.DIST.RT T.DIST.2T CHIDIST CHISQ.DIST.RT ERF",
+        f"{p},{k}": "T.INV TINV T.INV.2T CHISQ.INV CHIINV CHISQ.INV.RT",
+        "H1:H5,D1:D5": "VAR VAR.S VARP VAR.P STDEV STDEV.S STDEVP STDEV.P DEVSQ AVEDEV",
+        "J3:J5": "GEOMEAN MEDIAN",
+        "A1:A3,D1:E5": "MEDIAN",
+        "A1:D5,2+(A1>0)": "SMALL LARGE QUARTILE QUARTILE.INC QUARTILE.EXC",
+        "A1:D5,0.3": "PERCENTILE PERCENTILE.INC PERCENTILE.EXC",
+    }
+    calls = [(name, given) for given, names in arguments.items() for name in names.split()]
+    assert {name for name, _ in calls} == {
+        *statistics.OF_NUMBERS,
+        *statistics.OF_RANGES,
+        *statistics.OF_RANKS,
+    }
+    cells = GIVEN | {
+        f"P{row}": f"=IFERROR({'_xlfn.' * (name not in FORMULAE)}{name}({given}),-99)"
+        for row, (name, given) in enumerate(calls, 11)
+    }
+    paths = [write(tmp_path / f"{i}.xlsx", cells | block("A1", zip(x))) for i, x in enumerate(INPUTS)]
+    book, others = Book(paths[0].read_bytes()), [Book(path.read_bytes()) for path in recomputed(paths)]
+    found, count = differences(
+        book, [Cell("S", row, 1) for row in (1, 2, 3)], book.sheet("S").formulas, others
+    )
+    assert found == []
+    assert count == len(book.sheet("S").formulas)
+
+
+@pytest.mark.parametrize("kind", ["xls", "ods"])
+def test_other_formats_are_converted(tmp_path, kind):
+    path = write(tmp_path / "a.xlsx", {"A1": 2, "T!A1": 5, "B1": "=k*A1^2+T!A1"}, {"k": "T!$A$1"})
+    given = {"workbook": str(recomputed([path], kind)[0]), "cells": {"x": "S!A1"}, "output": "S!B1"}
+    study = {"functions": {"f": given}, "expressions": {"y": "f(3)"}}
+    assert howsafe.run(study | {"analyses": {"a": {"kind": "evaluate", "outputs": "y"}}})["a"]["y"] == 50
+    assert f"equal to their stored values: 1; converted from {kind}" in str(howsafe.Study(study))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The formulas, stored values and defined names of an xlsx or xlsm file. Its macros are never read."""
+"""The formulas, stored values and defined names of a workbook. Its macros are never run."""
 
 import math
 import re
@@ -10,9 +10,10 @@ from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 from openpyxl.utils.datetime import from_ISO8601, to_excel
 from openpyxl.utils.escape import unescape
 
+from howsafe.data.spreadsheets.formats import format_of
 from howsafe.data.spreadsheets.xlsx import are_placeholders, opened_workbook
 from howsafe.errors import InputError, nearest, shown
-from howsafe.workbooks import limits
+from howsafe.workbooks import conversion, limits
 from howsafe.workbooks.addresses import Area, Cell
 
 # None is an empty cell, and NaN any error value.
@@ -47,13 +48,16 @@ class Book:
     """A sheet is parsed when it is first asked for. `names` are by their sheet, or None, and lower case."""
 
     def __init__(self, raw: bytes) -> None:
+        self.format = format_of(raw) or "xlsx"
+        self.has_macros = conversion.has_macros(raw, self.format)
+        if self.format != "xlsx":
+            raw = conversion.as_xlsx(raw, self.format)
         with opened_workbook(
             raw, limits.UNPACKED_BYTES, "keep only the sheets that the output needs", limits.CELLS
         ) as file:
             self._xml = {each.title: file.archive.read(each._worksheet_path) for each in file.book.worksheets}
             self._strings = file.book.worksheets[0]._shared_strings
             self._may_be_stale, self._epoch = file.may_be_stale, file.book.epoch
-            self.has_macros = any(name.endswith("vbaProject.bin") for name in file.archive.namelist())
             head = ElementTree.fromstring(file.archive.read("xl/workbook.xml"))
             titles = {str(i): each.get("name") for i, each in enumerate(head.iterfind("{*}sheets/{*}sheet"))}
             self.names = {

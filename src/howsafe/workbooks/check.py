@@ -43,7 +43,7 @@ class SavedState:
         count = 0
         for cell, translated in self.translation.values.items():
             stored, ours = self.book.value(cell), self.value(translated)
-            if stored is None:
+            if stored is None or cell in self.translation.stored:
                 continue
             count += 1
             if not self._agrees(cell, ours, stored):

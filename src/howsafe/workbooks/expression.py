@@ -21,6 +21,7 @@ from howsafe.workbooks.values import (
     ERROR,
     Array,
     Choice,
+    MovingText,
     Operand,
     Range,
     Source,
@@ -28,6 +29,7 @@ from howsafe.workbooks.values import (
     Value,
     as_table,
     each_way,
+    flat,
     is_undefined,
     number,
     outcomes,
@@ -35,6 +37,35 @@ from howsafe.workbooks.values import (
 )
 
 _NEWER = re.compile(r"^(_xlfn\.|_xlws\.)+", re.I)
+
+# These reach cells that their formula does not name, or give another value each time.
+_READ_ELSEWHERE = {
+    "INDIRECT",
+    "OFFSET",
+    ":",
+    "CELL",
+    "EVALUATE",
+    "GETPIVOTDATA",
+    "RAND",
+    "RANDBETWEEN",
+    "RANDARRAY",
+}
+
+
+class UnknownFunction(InputError):
+    def __init__(self, written: str) -> None:
+        self.name, self.is_macro = _NEWER.sub("", written), is_macro(written)
+        super().__init__(
+            f"{shown(self.name)} is a function of a macro or an add-in, and those are never run; "
+            "write it with Excel's own functions, or choose an output that does not need it"
+            if self.is_macro
+            else f"the function {self.name.upper()} is not translated; "
+            "write the cell with those that the manual lists"
+        )
+
+
+def is_macro(written: str) -> bool:
+    return not _NEWER.match(written) and written.upper() not in FORMULAE
 
 
 @dataclass(eq=False)
@@ -95,6 +126,27 @@ class Expression:
                 return self._call(tree)
         return settled(tree)
 
+    def may_move(self, tree: Tree) -> bool:
+        """Whether an argument may reach a formula that has unknown functions."""
+        try:
+            tables = map(as_table, outcomes(operand := replace(self, arrays=True).operand(tree)))
+            values = [operand, *(value for table in tables for value in flat(table))]
+            return any(isinstance(each, Node | Choice | MovingText) for each in values)
+        except UnknownFunction:
+            pass
+        match tree:
+            case Chain():
+                parts = [tree.first, *(each for _, each in tree.rest)]
+            case Call() if (name := _NEWER.sub("", tree.name)).upper() not in _READ_ELSEWHERE:
+                # A macro with no arguments reads the sheet itself, and a named LAMBDA may.
+                is_named = any(known == name.lower() for _, known in self.book.names)
+                if is_named or (not tree.arguments and is_macro(tree.name)):
+                    return True
+                parts = list(tree.arguments)
+            case _:
+                return not (isinstance(tree, Name) and tree.name.lower().startswith("_xlpm."))
+        return any(self.may_move(each) for each in parts)
+
     def single(self, operand: Operand) -> Value:
         """The one value that a cell takes of it."""
         if isinstance(operand, Choice):
@@ -116,7 +168,8 @@ class Expression:
             return self._values(operand)
         if kind != "p" and _holds_tables(operand) and all(map(_is_one, outcomes(operand))):
             # A choice among single cells is one cell. Kept apart, several such choices would multiply.
-            one = each_way(lambda x: x.rows[0][0] if isinstance(x, Table) else number(x), operand)
+            alone = (lambda x: x) if kind == "t" else number
+            one = each_way(lambda x: x.rows[0][0] if isinstance(x, Table) else alone(x), operand)
             return Array([[one]], of_cells=True)
         return operand
 
@@ -135,6 +188,8 @@ class Expression:
     def _named(self, name: Name) -> Operand:
         sheet, key = self.cell.sheet if name.sheet is None else self.book.title(name.sheet), name.name.lower()
         text = self.book.names.get((sheet, key), self.book.names.get((None, key)))
+        if key.startswith("_xlpm."):  # a name that LET or LAMBDA gives
+            raise UnknownFunction("_xlfn.LET")
         if text is None:
             raise InputError(f"the name {shown(name.name)} is not defined in the workbook; define it")
         if key in self.names:
@@ -150,7 +205,7 @@ class Expression:
         if name in _FORMS and arguments:
             return _FORMS[name](self, *arguments)
         if name not in FUNCTIONS:
-            raise InputError(_lacking(call.name))
+            raise UnknownFunction(call.name)
         function = FUNCTIONS[name]
         if name.endswith(".MATH") and arguments[1:2] == (None,):  # a step that is left out is 1, and not 0
             arguments = (arguments[0], 1.0, *arguments[2:])
@@ -227,18 +282,6 @@ def _holds_tables(operand: Operand) -> bool:
 
 def _is_one(operand: Operand) -> bool:
     return not isinstance(operand, Table) or operand.shape == (1, 1)
-
-
-def _lacking(written: str) -> str:
-    name = _NEWER.sub("", written)
-    if name != written or name.upper() in FORMULAE:
-        return (
-            f"the function {name.upper()} is not translated; write the cell with those that the manual lists"
-        )
-    return (
-        f"{shown(name)} is a function of a macro or an add-in, and those are never run; "
-        "write it with Excel's own functions, or choose an output that does not need it"
-    )
 
 
 def _first_true(expression: Expression, *pairs: Tree) -> Operand:

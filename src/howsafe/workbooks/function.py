@@ -1,18 +1,20 @@
 """A cell as a function of other cells: translated, checked, and accounted for."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from howsafe.data.text import read_bytes
-from howsafe.errors import Faults, at
+from howsafe.errors import Faults, InputError, at, shown
 from howsafe.formulas.graph import Node, substituted
 from howsafe.workbooks import limits
 from howsafe.workbooks.addresses import Area, Cell
 from howsafe.workbooks.book import Book
 from howsafe.workbooks.check import SavedState, in_words
 from howsafe.workbooks.labels import heading, label
+from howsafe.workbooks.syntax import is_arithmetic, parsed
 from howsafe.workbooks.translation import Translation, moving_with
 from howsafe.workbooks.values import is_error
 
@@ -51,7 +53,7 @@ class Translated:
         with at("output"):
             formula = translation.output(output)
             self.checked = SavedState(translation).check()
-        self.formulas = len(translation.values)
+        self.formulas = len(translation.values) - len(translation.stored)
         self.function = SheetFunction(formula, tuple(translation.arguments.values()))
         moving = moving_with(formula)
         self.unconnected = [
@@ -76,6 +78,18 @@ class Translated:
         single = typed.keys() - tabled | {*self._computed()[:_LISTED_SINGLY]}
         return sorted(single, key=self.book.order), sorted(tables, key=lambda x: self.book.order(x.corner))
 
+    def inputs(self) -> dict[Cell, float]:
+        """The single numbers that may be made arguments, typed or worked out as in =2.1*10^5."""
+        translation = self._translation
+        values = {cell: translation.typed[cell] for cell in self.constants()[0]}
+        values |= {cell: x for cell, x in translation.values.items() if is_typed_sum(self.book, cell)}
+        barred = translation.behind_stored() | {self.output}
+        return {
+            cell: x
+            for cell, x in values.items()
+            if type(x) is float and not is_error(x) and cell not in barred
+        }
+
     def _computed(self) -> list[Cell]:
         return sorted(filter(self.looks_computed, self._translation.typed), key=self.book.order)
 
@@ -92,17 +106,35 @@ class Translated:
         found = [
             f"{name} replaces the formula in {self._called(cell)}, which is no longer computed"
             for name, cell in self.arguments.items()
-            if self.book.formula(cell)
+            if self.book.formula(cell) and not is_typed_sum(self.book, cell)
         ]
+        found += [
+            f"the saved value of {name} in {self._called(cell)} looks computed. "
+            f"If Goal Seek or a macro wrote it, "
+            "it no longer fits once the other arguments move; replace it with a formula"
+            for name, cell in self.arguments.items()
+            if self.looks_computed(cell) and not self.book.formula(cell)
+        ]
+        if stored := self._translation.stored:
+            named = _first_of([f"{cell} ({shown(unknown.name, 30)})" for cell, unknown in stored.items()])
+            found.append(
+                f"{named} cannot be translated, but no argument reaches them, "
+                f"so they keep their stored values"
+                + ". A macro that reads other cells by itself would not follow the arguments"
+                * any(unknown.is_macro for unknown in stored.values())
+            )
+        if self.book.format == "ods":
+            found.append(
+                "an ods file is translated by Excel's rules, which differ from LibreOffice's where text is "
+                "compared, searched or taken as a number; only the saved state is checked"
+            )
         if unchecked := self.formulas - self.checked:
             found.append(
                 f"there are no stored values for {unchecked:,} of the {self.formulas:,} formulas, "
                 "so their translation is not checked; open the workbook in Excel or LibreOffice, and save it"
             )
         if computed := self._computed():
-            named = ", ".join(map(self._called, computed[:_NAMED_IN_A_WARNING]))
-            if (more := len(computed) - _NAMED_IN_A_WARNING) > 0:
-                named += f" and {more:,} more"
+            named = _first_of([self._called(cell) for cell in computed])
             found.append(
                 f"{self.output} rests on constants that look computed: {named}. "
                 "A value that Goal Seek or a macro wrote stays fixed while the arguments move; "
@@ -121,17 +153,35 @@ class Translated:
         roles = {cell: f"argument {name}" for name, cell in self.arguments.items()} | {self.output: "output"}
         roles |= {cell: "fixed; looks computed" for cell in single if self.looks_computed(cell)}
         roles |= {cell: "fixed" for cell in single if cell not in roles}
+        roles |= {cell: f"stored value of {x.name}" for cell, x in self._translation.stored.items()}
         rows = [
             [str(x), role, label(self.book, x), in_words(self.book.value(x))] for x, role in roles.items()
         ]
         rows += [[str(area), "fixed table", heading(self.book, area.corner), ""] for area in tables]
         return {
-            "how": f"formulas translated: {self.formulas:,}; equal to their stored values: {self.checked:,}",
+            "how": f"formulas translated: {self.formulas:,}; equal to their stored values: {self.checked:,}"
+            + f"; converted from {self.book.format} by LibreOffice" * (self.book.format != "xlsx"),
             "headings": ["cell", "role", "label", "saved value"],
             "columns": rows,
             "notes": [WHY_FIXED] * bool(single or tables),
             "left_out": [],
         }
+
+
+def is_typed_sum(book: Book, cell: Cell) -> bool:
+    """Whether its formula is only a way to type a number."""
+    formula = book.formula(cell)
+    if not formula or formula.area or re.search(r"[A-Za-z]\$?\d", re.sub(r"\d[eE]\d", "0", formula.text)):
+        return False  # most formulas name a cell, and are not parsed again
+    try:
+        return is_arithmetic(parsed(formula.text))
+    except InputError:
+        return False
+
+
+def _first_of(texts: list[str]) -> str:
+    more = len(texts) - _NAMED_IN_A_WARNING
+    return ", ".join(texts[:_NAMED_IN_A_WARNING]) + f" and {more:,} more" * (more > 0)
 
 
 def _check_arguments(book: Book, arguments: Mapping[str, Cell]) -> None:

@@ -9,6 +9,8 @@ FORMULAS = 50_000
 CHAIN = 30_000
 VALUES_READ = 2_000_000
 OPERATIONS = 250_000
+# For LibreOffice to convert a workbook to xlsx.
+CONVERSION_SECONDS = 120
 # Excel's own limits on one formula.
 LETTERS, NESTING = 8192, 64
 # Of one formula: what it may choose from, and the values of an array or the products of two matrices.

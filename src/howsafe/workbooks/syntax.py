@@ -95,13 +95,28 @@ def parsed(text: str) -> Tree:
         raise InputError(message) from None
 
 
+def is_arithmetic(tree: Tree) -> bool:
+    """Whether it has only numbers and operators."""
+    if isinstance(tree, Chain):
+        return all(map(is_arithmetic, (tree.first, *(each for _, each in tree.rest))))
+    if isinstance(tree, Call):
+        return tree.name.upper() in ("-", "POWER") and all(map(is_arithmetic, tree.arguments))
+    return isinstance(tree, float)
+
+
 class _Unreadable(Exception):
     pass
 
 
+class _Tokenizer(Tokenizer):
+    """openpyxl expects one digit before the point of a number with an exponent, and so splits 210E+9."""
+
+    SN_RE = re.compile(r"^(\d+\.?\d*|\.\d+)[Ee]$")
+
+
 def _tokens(text: str) -> Iterator[tuple[str, Tree]]:
     """Each is a mark, or "value" or "call" with its content."""
-    for token in Tokenizer("=" + text.removeprefix("=")).items:
+    for token in _Tokenizer("=" + text.removeprefix("=")).items:
         value = token.value.strip()
         if token.type == Token.OPERAND and token.subtype == Token.TEXT:
             yield "value", value[1:-1].replace('""', '"')

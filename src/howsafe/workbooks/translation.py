@@ -9,7 +9,7 @@ from howsafe.formulas.graph import Node, node_count, symbol
 from howsafe.workbooks import limits
 from howsafe.workbooks.addresses import Area, Cell
 from howsafe.workbooks.book import Book, Formula
-from howsafe.workbooks.expression import Expression, Trace, element
+from howsafe.workbooks.expression import Expression, Trace, UnknownFunction, element
 from howsafe.workbooks.syntax import Name, Reference, parsed
 from howsafe.workbooks.values import (
     ERROR,
@@ -58,7 +58,10 @@ def located(book: Book, written: str) -> Cell:
 
 
 class Translation:
-    """`values` has each formula that was needed, after those that it needs; `typed`, the other cells."""
+    """`values` has each formula that was needed, after those that it needs; `typed`, the other cells.
+
+    `stored` has the formulas that keep their stored values, each with its unknown function.
+    """
 
     def __init__(self, book: Book, arguments: Mapping[str, Cell]) -> None:
         self.book = book
@@ -66,6 +69,7 @@ class Translation:
         self.arguments = {cell: symbol(f"cell:{name}") for name, cell in arguments.items()}
         self.values: dict[Cell, Value] = {}
         self.typed: dict[Cell, Value] = {}
+        self.stored: dict[Cell, UnknownFunction] = {}
         self.traces: dict[Cell, Trace] = {}
         self._trace = Trace()
         self._arrays: dict[Cell, tuple[Operand, Trace]] = {}
@@ -100,7 +104,7 @@ class Translation:
             try:
                 limits.require(len(self._open), limits.CHAIN, "cells in a chain, each needing the next")
                 limits.require(len(self._open) + len(self.values), limits.FORMULAS, "formulas to translate")
-                self.values[cell] = self._computed(cell)
+                self.values[cell] = self._computed_or_stored(cell)
                 del self._open[cell]
             except Untranslated as needed:
                 self._refuse_circle(needed.cells)
@@ -119,6 +123,34 @@ class Translation:
                 f"{start} is in a circular reference ({path} → {start}), which is not iterated; "
                 "write the iteration out in rows, or solve it in closed form"
             )
+
+    def _computed_or_stored(self, cell: Cell) -> Value:
+        """An unknown function that no argument can reach still has the value that the workbook stored."""
+        try:
+            return self._computed(cell)
+        except UnknownFunction as unknown:
+            formula, value = self.book.formula(cell), self.book.value(cell)
+            assert formula is not None
+            if value is None or is_error(value):
+                raise
+            self._trace = Trace()
+            place = formula.origin if formula.area else cell
+            if Expression(self.book, self, place, formula.origin, trace=self._trace).may_move(
+                self._parsed(formula.text)
+            ):
+                raise
+            self.stored[cell], self.traces[cell] = unknown, self._trace
+            return value
+
+    def behind_stored(self) -> set[Cell]:
+        """The cells that the stored values rest on. None of them can be an argument."""
+        waiting, found = list(self.stored), set(self.stored)
+        while waiting:
+            trace = self.traces.get(waiting.pop(), Trace())
+            new = {cell for area in {*trace.read} for cell in area.cells()} - found
+            waiting += new & self.traces.keys()
+            found |= new
+        return found
 
     def _computed(self, cell: Cell) -> Value:
         formula = self.book.formula(cell)

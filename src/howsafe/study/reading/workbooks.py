@@ -11,7 +11,7 @@ from howsafe.study.reading.setup import Loading
 
 
 class WorkbookFunction(Described):
-    workbook: str = option("An xlsx or xlsm file beside the study. Its macros are never run.", ...)
+    workbook: str = option("An xlsx, xlsm, xls or ods file beside the study. Its macros are never run.", ...)
     cells: dict[str, str] = option(
         'The arguments in order, each with its cell, as "Sheet1!B4" or a defined name.', ..., min_length=1
     )

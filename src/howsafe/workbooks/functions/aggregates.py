@@ -43,7 +43,7 @@ def _entry(value: Any) -> Entry:
     return (as_node(value), ALWAYS) if is_number(value) else (_ZERO, NEVER)
 
 
-def _entries(operands: Iterable[Operand]) -> Iterator[Entry]:
+def entries_of(operands: Iterable[Operand]) -> Iterator[Entry]:
     for operand in operands:
         if isinstance(operand, Array) and not operand.of_cells:
             yield from (_entry(shown_value(value)) for value in flat(operand))
@@ -88,11 +88,11 @@ product = functools.partial(_folded, times, 1.0)
 
 
 def of_all(summary: Summary) -> Callable[..., Node]:
-    return lambda first, *others: summary(list(_entries([first, *others])))
+    return lambda first, *others: summary(list(entries_of([first, *others])))
 
 
 def count(first: Operand, *others: Operand) -> Node:
-    entries = _entries([first, *others])
+    entries = entries_of([first, *others])
     return added(switched(error_in(x), NEVER, counts) for x, counts in entries if counts is not NEVER)
 
 

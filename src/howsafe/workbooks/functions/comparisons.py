@@ -7,10 +7,12 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from openpyxl.cell.cell import ERROR_CODES
+
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import Node, as_node, constant
 from howsafe.workbooks.functions.arithmetic import LAST_DIGIT, margin_of
-from howsafe.workbooks.undefined import NEVER, negated, switched
+from howsafe.workbooks.undefined import ALWAYS, NEVER, negated, switched, unknown
 from howsafe.workbooks.values import (
     ERROR,
     Choice,
@@ -66,9 +68,14 @@ def _of_one_kind(sign: str, a: Any, b: Any) -> Node | float:
     return SIGNS[sign](a, b)
 
 
-def _collated(text: str) -> tuple[list[tuple[bool, bool, str]], str]:
+def sort_key(value: float | str | bool) -> tuple[Any, ...]:
+    """The order in which the operators put fixed values."""
+    return kind(value), _collated(value) if isinstance(value, str) else value
+
+
+def _collated(text: str) -> tuple[tuple[tuple[bool, bool, str], ...], str]:
     """Excel sorts signs before digits before letters, and looks at hyphens and apostrophes last."""
-    return [(x.isalnum(), x.isalpha(), x) for x in text.lower() if x not in "-'"], text.lower()
+    return tuple((x.isalnum(), x.isalpha(), x) for x in text.lower() if x not in "-'"), text.lower()
 
 
 def _of_numbers(sign: str, a: Node, b: Node) -> Node:
@@ -127,11 +134,30 @@ def _expression(pattern: str) -> re.Pattern[str]:
 
 def meets(entry: Value, criterion: Value) -> Node:
     """Whether a cell meets a criterion such as 5, "NG", "<>0" or ">="&A1."""
+    if (is_wrong := error_in(criterion)) is NEVER:
+        return _meets(entry, criterion)
+    return switched(
+        is_wrong, _is_that_error(entry), NEVER if is_wrong is ALWAYS else _meets(entry, criterion)
+    )
+
+
+def _is_that_error(entry: Value) -> Node:
+    """A criterion that is an error value finds the same error, and makes none of its own.
+
+    All errors are one here. Which one a fixed cell holds is settled by the check against the stored values.
+    """
+    is_wrong = error_in(entry)
+    return is_wrong if is_wrong.value is not None else switched(is_wrong, unknown(is_wrong), NEVER)
+
+
+def _meets(entry: Value, criterion: Value) -> Node:
     if isinstance(criterion, Choice):
-        return formula_of(lambda each: meets(entry, each), criterion)
+        return formula_of(lambda each: NEVER if is_error(each) else _meets(entry, each), criterion)
     sign, wanted = _criterion(criterion)
-    if sign not in ("=", "<>"):
-        return matches(sign, entry, wanted)
+    if sign not in ("=", "<>"):  # ">" with an empty cell after it compares with nothing
+        return NEVER if wanted == "" else matches(sign, entry, wanted)
+    if isinstance(wanted, str) and wanted.upper() in ERROR_CODES:
+        return _is_that_error(entry) if sign == "=" else negated(_is_that_error(entry))
 
     def is_equal(each: Value) -> Node:
         if wanted == "":  # "" finds empty cells and empty text; "=" and "<>" tell them apart

@@ -16,6 +16,7 @@ from howsafe.workbooks.values import (
     Value,
     are_too_many,
     as_choice,
+    as_table,
     as_truth,
     choose,
     each_way,
@@ -49,21 +50,26 @@ def choose_(position: Value, first: Later, *others: Later) -> Operand:
     return by_position(number(position), range(1, len(sides) + 1), lambda at: sides[at - 1]())
 
 
-def _joined(operation: Callable[[Node, Node], Node], neutral: Node) -> Callable[..., Value]:
-    """AND or OR. Text and empty cells in a range are passed over; with nothing else, it is an error."""
+def _is_truth_in_a_range(value: Value) -> bool:
+    return not (value is None or isinstance(value, str | MovingText))
 
-    def counts(value: Value) -> bool:
-        return not (value is None or isinstance(value, str | MovingText))
+
+def _is_truth_alone(value: Value) -> bool:
+    return value.lower() in ("true", "false") if isinstance(value, str) else not isinstance(value, MovingText)
+
+
+def _joined(operation: Callable[[Node, Node], Node], neutral: Node) -> Callable[..., Value]:
+    """AND or OR. Text and empty cells are passed over; with nothing else, it is an error.
+
+    Outside a range, the texts "TRUE" and "FALSE" count, and an argument that is left out is FALSE.
+    """
 
     def joined(first: Operand, *others: Operand) -> Value:
         truths, counted = [], []
         for operand in (first, *others):
-            if not isinstance(operand, Table):
-                truths.append(truth(operand))
-                counted.append(ALWAYS)
-                continue
-            for value in flat(operand):
-                truths.append(formula_of(lambda each: truth(each) if counts(each) else neutral, value))
+            counts = _is_truth_in_a_range if isinstance(operand, Table) else _is_truth_alone
+            for value in flat(as_table(operand)):
+                truths.append(formula_of(lambda x, counts=counts: truth(x) if counts(x) else neutral, value))
                 counted.append(formula_of(counts, value))
         result = functools.reduce(operation, [each for each in truths if each is not neutral] or [neutral])
         return choose(any_of(counted), as_truth(result), ERROR)

@@ -8,12 +8,13 @@ from howsafe.errors import InputError
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import Node, as_node, constant
 from howsafe.workbooks import limits
-from howsafe.workbooks.functions.comparisons import compared, kind, matches
+from howsafe.workbooks.functions.comparisons import compared, kind, matches, sort_key
 from howsafe.workbooks.functions.positions import Take, by_position
 from howsafe.workbooks.undefined import ALWAYS, NEVER, any_of, switched, unknown
 from howsafe.workbooks.values import (
     ERROR,
     Choice,
+    MovingText,
     Operand,
     Table,
     Value,
@@ -206,14 +207,19 @@ def xlookup(
 
 
 def _nearest(wanted: Value, entries: list[Value], sign: str, take: Take, missing: Any) -> Any:
-    """The nearest entry on one side, in whatever order they stand."""
-    if kind(wanted) != 0 or any(isinstance(each, Choice) for each in entries):
-        raise InputError("XLOOKUP finds the next smaller or larger entry only among numbers; use MATCH")
+    """The nearest entry on one side, in whatever order they stand. Any text is larger than any number."""
+    fixed = [(at, x) for at, x in enumerate(entries) if isinstance(x, float | str | bool) and not is_error(x)]
+    firsts = {sort_key(x): (at, x) for at, x in reversed(fixed)}
+    ranked = [firsts[key] for key in sorted(firsts, reverse=sign == ">=")]
+    if _is_fixed(entries) and wanted is not None and not any(isinstance(x, MovingText) for x in entries):
+        return _bisected(ranked, wanted, sign, take, missing)
+    if kind(wanted) != 0 or any(isinstance(each, Choice | MovingText) for each in entries):
+        raise InputError(
+            "XLOOKUP finds the next smaller or larger of entries that move only among numbers; use MATCH"
+        )
+    if sign == ">=" and (texts := [at for at, entry in ranked if kind(entry)]):
+        missing = take(texts[-1])
     numbers = _alike(entries, wanted)
-    if _is_fixed(entries):
-        places = {entry: place for place, entry in numbers[::-1]}
-        ranked = sorted(places, reverse=sign == ">=")
-        return _bisected([(places[x], x) for x in ranked], wanted, sign, take, missing)
     best, seen, nearer = constant(0), NEVER, []
     for place, entry in numbers:
         beats = switched(seen, compared(">" if sign == "<=" else "<", entry, best), ALWAYS)

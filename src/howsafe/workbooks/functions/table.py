@@ -15,6 +15,7 @@ from howsafe.workbooks.functions import (
     lookups,
     matrices,
     positions,
+    statistics,
 )
 from howsafe.workbooks.values import ERROR, MovingText, as_table, as_truth, error_in, is_number, number
 
@@ -25,6 +26,7 @@ class Function:
 
     n: a number, and v: any value; given an array, the function is applied to each of its values.
     r: a range or an array, whole; a: the same, from a formula that is an array formula wherever it stands.
+    t: as r, but a text that is chosen in place of a cell stays text.
     p: a place, whose values are not read. l: a formula that is translated later, if it is called.
 
     Its ranges may be `tables` that it searches, and no inputs. Where it `adds`, its terms may cancel.
@@ -64,8 +66,8 @@ FUNCTIONS: dict[str, Function] = {
     "IF": Function(logic.if_, "v", "l"),
     "IFERROR": Function(logic.if_error, "v", "l"),
     "CHOOSE": Function(logic.choose_, "v", "l"),
-    "AND": Function(logic.all_true, then="r"),
-    "OR": Function(logic.any_true, then="r"),
+    "AND": Function(logic.all_true, then="t"),
+    "OR": Function(logic.any_true, then="t"),
     "NOT": Function(logic.not_),
     "TRUE": Function(lambda: True),
     "FALSE": Function(lambda: False),
@@ -93,6 +95,9 @@ FUNCTIONS: dict[str, Function] = {
     "COUNTA": Function(aggregates.count_filled, then="r"),
     "COUNTIF": Function(aggregates.count_chosen, then="rv"),
     "COUNTIFS": Function(aggregates.count_chosen, then="rv"),
+    **{name: Function(x, then="n") for name, x in statistics.OF_NUMBERS.items()},
+    **{name: Function(aggregates.of_all(x), then="r", adds=True) for name, x in statistics.OF_RANGES.items()},
+    **{name: Function(x, "r") for name, x in statistics.OF_RANKS.items()},
     "FORECAST": _FORECAST,
     "FORECAST.LINEAR": _FORECAST,
     "SLOPE": Function(aggregates.slope, "aa", tables=True),
