@@ -142,7 +142,7 @@ def test_move_edit_break_mend_save_reload(page, file, starter_text):
     page.click("#show-text")
     moved = starter_text.replace("220 cm^3", "225 cm^3")
     assert page.input_value("#text") == moved
-    for broken, line in ((moved.replace("fy * W", "fy * V"), "19"), (moved.replace('"6 m"', "6 m"), "4")):
+    for broken, line in ((moved.replace("fy * W", "fy * V"), "23"), (moved.replace('"6 m"', "6 m"), "4")):
         page.fill("#text", broken)
         until(page, "faults")
         assert page.locator("#lines .faulty").all_inner_texts() == [line]

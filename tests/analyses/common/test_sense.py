@@ -103,6 +103,12 @@ CORRECT = {
     "accompanying load": study(MARGIN + " - wind / 9", snow=YEARLY | {"maximum_of": 50}, wind=YEARLY),
     "margin over the resistance": study("(fy * A - dead - snow) / (fy * A)"),
     "mode that does not govern": study(parameters={"A": "1500 mm^2"}),
+    "no failure in the sample": study(
+        "min(fy * A - dead - snow, fy * A - 2 * dead)",
+        {"A": "900 mm^2"},
+        {"method": "mc", "max_calls": 1000},
+        fy=FY | {"dist": "normal"},
+    ),
     "unused strength": study(fu=FY),
 }
 
@@ -191,3 +197,13 @@ def test_a_design_has_partial_factors_and_is_shown_on_the_safe_side():
 def test_a_refusal_gives_our_spelling(formula, words):
     with pytest.raises(howsafe.InputError, match=words):
         howsafe.Study(study(formula))
+
+
+def test_a_decision_and_a_range_of_years_say_their_period():
+    options = {"A": {"sweep": [400, 700], "unit": "mm^2"}}
+    decision = {"kind": "decision", "options": "A", "failure_cost": 1, "target_beta": 3}
+    results = howsafe.run(study(parameters=options, settings=decision, snow=YEARLY))
+    assert repr(howsafe.Report(results)).endswith("a: the target β is 3 for one year")
+    assert "; the target β is 3 for one year." in page(results)
+    results = howsafe.run(study(snow=YEARLY | {"maximum_of": {"interval": [40, 50]}}))
+    assert repr(howsafe.Report(results)).endswith("β is for 40 to 50 years")

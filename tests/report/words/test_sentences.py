@@ -91,7 +91,8 @@ def test_a_decision_says_in_which_cases_no_option_will_do(margin):
     study["analyses"]["check"] |= {"failure_cost": 1, "target_beta": {"sweep": [3, 5]}}
     assert said(study).startswith(
         "Over the 2 cases, the best option is 7; its expected cost is 7; "
-        "it meets the target in 1 of 2 cases; no option meets the target in 1 of 2 cases."
+        "it meets the target in 1 of 2 cases; no option meets the target in 1 of 2 cases; the target β is "
+        "3 to 5 for a period that is not stated."
     )
 
 

@@ -35,6 +35,8 @@ def sentence(dataset: xr.Dataset) -> str:
     is_judged = {"verdict", "target_beta"} <= dataset.data_vars.keys()
     says = display.says or ["{index}" if is_judged else "{results}"]
     text = "; ".join(filter(None, map(words.clause, says)))
+    if text and words.period() not in text and display.judged == "beta":
+        text += f"; {words.period_alone()}"
     if not text or ((status == "failed").all() and not words.results()):
         return "There is no result." if (status == "failed").any() else "The tables have its results."
     opening = _case(dataset, at) if at else f"over the {count:,} cases, " * (count > 1)
@@ -62,7 +64,10 @@ def judgement(dataset: xr.Dataset) -> str:
         return ""
     at, which = governing_case(dataset)
     at = {} if which == "the first" else at
-    index = _Words(dataset, at).index()
+    words = _Words(dataset, at)
+    # The verdict of a decision is on its best option, and a design has none.
+    is_judged = "verdict" in dataset and {*dataset["beta"].dims} <= {*sweeps_of(dataset), "bound"}
+    index = words.index() if is_judged else words.period_alone()
     return index and f"{_case(dataset, at) if at else ''}{index}"
 
 
@@ -123,6 +128,9 @@ class _Words:
         if not years:
             return " for a period that is not stated"
         return " for one year" if years == "1" else f" for {years} years"
+
+    def period_alone(self) -> str:
+        return f"the target β is {target}" if (target := self.target()) else f"β is{self.period()}"
 
     def target(self) -> str:
         target = self.value("target_beta")

@@ -15,6 +15,7 @@ from howsafe.analyses.common.sense.subject import Subject, typical_cases, value_
 from howsafe.arrays import Floats
 from howsafe.formulas.graph import constant
 from howsafe.model.cases import Cases
+from howsafe.model.inputs import Interval
 from howsafe.model.outcome import PERIOD, Outcome, Result, Role
 from howsafe.status import Code, Note, Status
 
@@ -73,5 +74,13 @@ def _period(subject: Subject) -> dict[str, Result]:
         return {}
     if years is not None and {*model.inputs_of(years)} & {*analysis.solved_inputs()}:
         return {}  # each option or situation has its own
-    values = np.full(subject.cases.size, np.nan if years is None else value_of(years, subject.cases.values))
-    return {PERIOD: Result(values, "the years that the judged index is for", role=Role.DETAIL)}
+    meaning, cases = "the years that the judged index is for", subject.cases
+    years = constant(np.nan) if years is None else years
+    intervals = [name for name in model.inputs_of(years) if isinstance(model.inputs[name], Interval)]
+    ends = [
+        np.full(cases.size, value_of(years, {**cases.values, **dict.fromkeys(intervals, x)}))
+        for x in (0.0, 1.0)
+    ]
+    if np.allclose(ends[0], ends[1], equal_nan=True):
+        return {PERIOD: Result(ends[0], meaning, role=Role.DETAIL)}
+    return {PERIOD: Result(np.stack(ends, axis=1), meaning, dims=("bound",), role=Role.DETAIL)}

@@ -15,7 +15,7 @@ from howsafe.formulas.units import PLAIN
 
 # An index is doubted above the first of these, together with the ratio of resistance to load beside it. A
 # wrong unit makes that ratio ten times too large or more, while a mode that does not govern has a small one.
-_DOUBTED = ((10, 0), (8, 6), (5, 50))
+_DOUBTED = ((10, 0), (8, 6), (5, 100))
 _MOST_TERMS = 200
 _DEGREE = np.pi / 180
 # Operations that keep positive values positive.
@@ -66,7 +66,7 @@ def _central_safety_factor(subject: Subject) -> Floats:
 
 def _is_too_safe(subject: Subject) -> bool:
     beta = -ndtri(np.fmax.reduce(subject.pf))
-    if not beta > _DOUBTED[-1][0]:
+    if not beta > _DOUBTED[-1][0] or subject.model.evidence_on(subject.margin):  # a proof load can do that
         return False
     factor = _central_safety_factor(subject).min()
     if np.isnan(factor):

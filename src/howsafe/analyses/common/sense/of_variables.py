@@ -36,13 +36,17 @@ def negative_strengths(subject: Subject) -> Iterator[str]:
         ):
             continue
         below = subject.at(op.exp(marginal.log_cdf(constant(0))))
-        fails_at_zero = subject.at(subject.margin, **{name: 0.0}) < 0
-        matters = fails_at_zero & (below >= _SHARE_OF_PF * subject.pf[subject.rows])
+        # What was survived or measured may have ruled the negative values out.
+        is_likely = (below >= _SHARE_OF_PF * subject.pf[subject.rows]) & ("evidence" not in results)
+        is_negative = np.zeros_like(is_likely)
         if "design_point" in results and name in (labels := list(subject.outcome.labels["variable"].values)):
-            design = subject.outcome["design_point"][subject.rows][..., labels.index(name)]
+            design = subject.outcome["design_point"][..., labels.index(name)][subject.rows]
             is_negative = (design.reshape(len(design), -1) < 0).any(axis=1)
-            matters = matters | (is_negative & (fails_at_zero | (part is Part.STRENGTH)))
-        if (matters & (below > 0) & (below < _EITHER_SIGN)).any():
+        suspect = (is_likely | is_negative) & (below > 0) & (below < _EITHER_SIGN)
+        if not suspect.any():
+            continue
+        fails_at_zero = subject.at(subject.margin, **{name: 0.0}) < 0
+        if (suspect & (fails_at_zero | (is_negative & (part is Part.STRENGTH)))).any():
             yield (
                 f"pf rests on values of {name} below zero, which a strength or a size cannot have. "
                 "Check its scatter and its unit, and give it a "

@@ -144,7 +144,10 @@ class Subject:
         """The greatest of each case, over its bounds, methods or options. NaN where there is none."""
         if "pf" not in self.outcome.results:
             return np.full(self.cases.size, np.nan)
-        return np.fmax.reduce(self.outcome["pf"].reshape(self.cases.size, -1), axis=1)
+        pf = self.outcome["pf"]
+        if "pf_interval" in self.outcome.results:  # a sample without failures only bounds it
+            pf = np.where(pf == 0, np.nan_to_num(self.outcome["pf_interval"][..., 1]), pf)
+        return np.fmax.reduce(pf.reshape(self.cases.size, -1), axis=1)
 
     def in_its_unit(self, name: str, value: float) -> str:
         unit = (self.model.terms.get(name) or self.model.input_terms[name]).shown_in
