@@ -219,6 +219,13 @@ def new(
     output: Annotated[
         str | None, typer.Option(metavar="CELL", help="The workbook's cell to study, such as Sheet1!D12.")
     ] = None,
+    output_is: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KIND",
+            help="What that cell is: utilisation, safety-factor, resistance, load-effect or margin.",
+        ),
+    ] = None,
 ) -> None:
     """Write a commented study to start from."""
     from howsafe.execution.shells import typed
@@ -232,9 +239,9 @@ def new(
         from howsafe.study.from_workbook import write_study
 
         written = [file]
-        for warning in write_study(Path(like), output, file):
+        for warning in write_study(Path(like), output, file, output_is):
             print(printable(f"! {like}: {warning}"), file=sys.stderr)
-    elif Path(like).suffix.lower().startswith(".xls"):
+    elif Path(like).suffix.lower().startswith((".xls", ".ods")) or output_is is not None:
         raise InputError(Fault("name the cell of its result too, as in --output 'Sheet1!D12'", file=like))
     else:
         written = copy_study(like, file)

@@ -6,137 +6,205 @@ import os
 import re
 import textwrap
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 
-from howsafe.errors import InputError, in_file
+from howsafe.data.layout.names import heading
+from howsafe.errors import InputError, in_file, nearest, shown
 from howsafe.formulas.compiler import CONSTANTS, FUNCTIONS
 from howsafe.study.reading.files import write_new
+from howsafe.unit_table import listed
+from howsafe.workbooks import labels
 from howsafe.workbooks.addresses import Cell
 from howsafe.workbooks.book import Book
-from howsafe.workbooks.function import WHY_FIXED, Translated, read_book
-from howsafe.workbooks.labels import label, remark
+from howsafe.workbooks.function import WHY_FIXED, first_of, read_book
+from howsafe.workbooks.inputs import Inputs, ranked_inputs, with_arguments
+from howsafe.workbooks.meanings import Meaning, has_typed_factors, is_partial_factor, meaning_of
 from howsafe.workbooks.translation import located
-from howsafe.workbooks.values import is_error
 
-# More would make a call that nobody can read. The rest stay fixed, and `check` lists them.
+# More would make a call that nobody can read. The rest stay fixed, and the study lists them.
 MOST_INPUTS = 60
-# Each takes as long as loading the study.
-_MOST_ATTEMPTS = 12
 _LONGEST_NAME = 24
 _FUNCTION, _ANALYSIS = "sheet", "as_saved"
+# For each meaning of the output: how it is called, and its limit state.
+_LIMIT_STATES = {
+    Meaning.UTILISATION: ("a utilisation, which fails above 1", "1 - {}"),
+    Meaning.SAFETY_FACTOR: ("a factor of safety, which fails below 1", "{} - 1"),
+    Meaning.RESISTANCE: ("a resistance; declare the variable load too", "{} - load"),
+    Meaning.LOAD_EFFECT: ("a load effect; declare the variable resistance too", "resistance - {}"),
+    Meaning.MARGIN: ("a margin, which fails below 0", "{}"),
+}
+_FACTORS = (
+    "Set partial factors to 1 before you ask for pf, "
+    "and give the variables their real distributions in place "
+    "of characteristic values. Otherwise pf is that of failing the code's check, and not of the structure."
+)
 
 _STUDY = """\
 title = {title}
 
-# The numbers that {output} depends on, as they were saved, in the sheet's own units.
+# The numbers that {output} depends on, as they were saved, the most influential first.
 # To make one random, move it to [variables]:
-#   {first} = {{ dist = "normal", mean = {mean!r}, cov = 0.1 }}
-{fixed}
+#   {first} = {{ dist = "normal", mean = {mean!r}, cov = 0.1{first_unit} }}
+{remarks}
 [parameters]
 {parameters}
 
 [functions.{function}]
 workbook = {workbook}
-output = {cell}
+output = {cell}{unit}
 
 [functions.{function}.cells]
 {cells}
-
+{units}
 [expressions]
-{result_key} = "{function}({arguments})"
+{result_key} = {expression}
 
 [analyses.{analysis}]
 kind = "evaluate"
 outputs = ["{result}"]
 
-# With variables, ask for pf. Failure is g <= 0.
+{question}
 # [analyses.check]
 # kind = "reliability"
-# limit_state = "{result} - 1"
+{limit_states}
 """
 
 
-def write_study(workbook: Path, written_output: str, target: Path) -> list[str]:
-    """Gives the warnings on the workbook."""
+def write_study(workbook: Path, written_output: str, target: Path, output_is: str | None = None) -> list[str]:
+    """Gives the warnings on the workbook. Without `output_is`, the output's label and value may tell it."""
+    meaning = None
+    if output_is is not None:
+        if (word := output_is.lower().replace("_", "-").replace("iz", "is")) not in list(Meaning):
+            raise InputError(
+                f"--output-is {shown(output_is)} is not known; {nearest(word, [*map(str, Meaning)])}"
+            )
+        meaning = Meaning(word)
     with in_file(str(workbook)):
         try:
             book = read_book(workbook, str(workbook))
             output = located(book, written_output)
-            inputs, translated = _inputs(book, output)
+            found = ranked_inputs(book, output)
+            factors = [cell for cell, value in found.ranked.items() if is_partial_factor(book, cell, value)]
+            chosen = set([*factors, *(cell for cell in found.ranked if cell not in factors)][:MOST_INPUTS])
+            inputs = with_arguments(book, [cell for cell in found.ranked if cell in chosen], output)[0]
+            if not inputs:
+                raise InputError(
+                    f"{output} depends on no typed number that can be varied; name another output"
+                )
         except InputError as error:  # there is no study yet whose keys these could be
             raise InputError(*(fault.message for fault in error.faults)) from None
     *names, result = _names(book, [*inputs, output])
     named = dict(zip(names, inputs, strict=True))
-    about = {x: ", ".join(filter(None, (label(book, x), remark(book, x), str(x)))) for x in inputs}
+    units = {cell: labels.unit(book, cell) for cell in (*inputs, output)}
+    in_unit = {cell: f", unit = {_quoted(unit)}" * bool(unit) for cell, unit in units.items()}
     try:
         path = Path(os.path.relpath(workbook.resolve(), target.parent.resolve()))
     except ValueError:  # on another drive
         path = workbook.resolve()
+    on_factors = _partial_factors(found, [name for name, cell in named.items() if cell in factors])
+    remarks = [*_left_fixed(found, inputs, ", ".join), *on_factors]
+    meaning = meaning or meaning_of(book, output, found.output)
+    question, limit_states = _question(result, meaning)
+    call = _quoted(f"{_FUNCTION}({', '.join(names)})")
+    arguments = [f"{_key(name)} = {_quoted(units[cell])}\n" for name, cell in named.items() if units[cell]]
     text = _STUDY.format(
-        title=_quoted(f"{workbook.stem}: {label(book, output) or output}"),
+        title=_quoted(f"{workbook.stem}: {labels.label(book, output) or output}"),
         output=_quoted(str(output))[1:-1],
-        first=names[0],
-        mean=book.value(inputs[0]),
-        fixed=textwrap.fill(
-            f"`howsafe check` lists the other cells that it rests on. {WHY_FIXED} So too for a parameter.",
-            100,
-            initial_indent="# ",
-            subsequent_indent="# ",
+        first=_key(names[0]),
+        mean=found.ranked[inputs[0]],
+        first_unit=in_unit[inputs[0]],
+        remarks="\n#\n".join(
+            map(
+                _comment,
+                [
+                    f"`howsafe check` lists the other cells that it rests on. "
+                    f"{WHY_FIXED} So too for a parameter.",
+                    *remarks,
+                ],
+            )
         ),
         parameters="\n".join(
-            f"{_key(name)} = {{ value = {book.value(cell)!r}, description = {_quoted(about[cell])} }}"
+            f"{_key(name)} = {{ value = {found.ranked[cell]!r}{in_unit[cell]}, "
+            f"description = {_quoted(_description(book, cell, units[cell]))} }}"
+            + "  # a partial factor?"
+            * (cell in factors)
             for name, cell in named.items()
         ),
         function=_FUNCTION,
         workbook=_quoted(path.as_posix()),
         cell=_quoted(str(output)),
+        unit=f"\nunit = {_quoted(units[output])}" * bool(units[output]),
         cells="\n".join(f"{_key(name)} = {_quoted(str(cell))}" for name, cell in named.items()),
+        units=f"\n[functions.{_FUNCTION}.arguments]  # the sheet's units\n{''.join(arguments)}"
+        * bool(arguments),
         result=result,
         result_key=_key(result),
-        arguments=", ".join(names),
+        expression=f"{{ formula = {call}{in_unit[output]} }}" if units[output] else call,
         analysis=_ANALYSIS,
+        question=question,
+        limit_states=limit_states,
     )
     write_new({target: text.encode(errors="replace")})
-    return translated.warnings()
+    unsure = f"it is not clear what {output} is; choose its limit state in the study, or give --output-is"
+    return [
+        *found.fixed.warnings(),
+        *_left_fixed(found, inputs, first_of),
+        *on_factors,
+        *[unsure] * (meaning is None),
+    ]
 
 
-def _inputs(book: Book, output: Cell) -> tuple[list[Cell], Translated]:
-    """The cells that can be arguments, and the translation with none.
+def _question(result: str, meaning: Meaning | None) -> tuple[str, str]:
+    """The comment above the analysis, and its limit state. Alternatives are commented out twice."""
+    opening = "With variables, remove the comment marks below to ask for pf. Failure is g <= 0."
+    if meaning:
+        words, formula = _LIMIT_STATES[meaning]
+        return _comment(
+            f"{opening} {result} is taken as {words}."
+        ), f'# limit_state = "{formula.format(result)}"'
+    lines = [
+        f'# # limit_state = "{g.format(result)}"  # if it is {words}' for words, g in _LIMIT_STATES.values()
+    ]
+    return _comment(
+        f"{opening} The sheet does not say what {result} is, so choose one limit state."
+    ), "\n".join(lines)
 
-    A free input opens branches that the saved one does not take. They may have inputs of their own, or
-    what cannot be translated, and then it stays fixed.
-    """
-    fixed = translated = Translated(book, {}, output)
-    free: list[Cell] = []
-    tried: set[Cell] = set()
-    groups: list[list[Cell]] = []
-    for _ in range(_MOST_ATTEMPTS):
-        found = [x for x in translated.constants()[0] if isinstance(book.value(x), float) and x not in tried]
-        # Of too many, the zeros of unused rows and the pasted results are the least likely inputs.
-        found.sort(key=lambda cell: (book.value(cell) == 0, fixed.looks_computed(cell)))
-        groups += [new] if (new := [x for x in found if not is_error(book.value(x))]) else []
-        tried.update(found)
-        if not groups or len(free) == MOST_INPUTS:
-            break
-        group = groups.pop()[: MOST_INPUTS - len(free)]
-        try:
-            translated = Translated(book, {str(cell): cell for cell in (*free, *group)}, output)
-            free += group
-        except InputError:
-            groups += [group[len(group) // 2 :], group[: len(group) // 2]] * (len(group) > 1)
-    # An input that is fixed again closes its branches, and may leave another without effect.
-    while translated.unconnected:
-        free = [cell for cell in free if str(cell) not in translated.unconnected]
-        translated = Translated(book, {str(cell): cell for cell in free}, output)
-    if not free:
-        raise InputError(f"{output} depends on no typed number that can be varied; name another output")
-    return sorted(free, key=book.order), fixed
+
+def _left_fixed(found: Inputs, inputs: list[Cell], listing: Callable[[list[str]], str]) -> list[str]:
+    weaker = [cell for cell in found.ranked if cell not in inputs]
+    reasons = (
+        (weaker, f"have less effect than the {len(inputs)} that were taken"),
+        (found.barred, "could not be varied, as they lead to formulas that are not translated"),
+    )
+    return [
+        f"{len(cells):,} input(s) {reason}, and stay fixed: {listing([found.fixed.called(x) for x in cells])}"
+        for cells, reason in reasons
+        if cells
+    ]
+
+
+def _partial_factors(found: Inputs, names: list[str]) -> list[str]:
+    typed = [str(cell) for cell, text in found.fixed.formula_texts().items() if has_typed_factors(text)]
+    places = [f"the input(s) {', '.join(names)}"] * bool(names)
+    places += [f"numbers within the formulas of {first_of(typed)}"] * bool(typed)
+    return [f"{' and '.join(places)} look like partial factors. {_FACTORS}"] * bool(places)
+
+
+def _description(book: Book, cell: Cell, unit: str) -> str:
+    remark = labels.remark(book, cell)
+    return ", ".join(filter(None, (labels.full_label(book, cell), remark * (remark != unit), str(cell))))
+
+
+def _comment(text: str) -> str:
+    printable = "".join(x if x.isprintable() else " " for x in text[:1].upper() + text[1:])
+    return textwrap.fill(printable, 100, initial_indent="# ", subsequent_indent="# ")
 
 
 def _names(book: Book, cells: list[Cell]) -> list[str]:
     """Cells of one label are told apart by their addresses."""
-    plain = [_identifier(label(book, cell)) for cell in cells]
-    taken = {_FUNCTION, _ANALYSIS, *FUNCTIONS, *CONSTANTS, "status", *keyword.kwlist}
+    plain = [_identifier(_without_unit(labels.label(book, cell))) for cell in cells]
+    taken = {_FUNCTION, _ANALYSIS, *FUNCTIONS, *CONSTANTS, "status", "check", *keyword.kwlist}
     names = []
     for cell, name in zip(cells, plain, strict=True):
         if not name or name in taken or plain.count(name) > 1:
@@ -146,6 +214,11 @@ def _names(book: Book, cells: list[Cell]) -> list[str]:
         taken.add(name)
         names.append(name)
     return names
+
+
+def _without_unit(label: str) -> str:
+    found = heading(label)
+    return found.name if listed(found.unit or "") else label
 
 
 def _identifier(text: str) -> str:

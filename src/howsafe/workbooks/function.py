@@ -90,6 +90,14 @@ class Translated:
             if type(x) is float and not is_error(x) and cell not in barred
         }
 
+    def behind_stored(self) -> set[Cell]:
+        """The typed numbers that a formula with an unknown function rests on."""
+        typed = self._translation.typed
+        return {cell for cell in self._translation.behind_stored() if type(typed.get(cell)) is float}
+
+    def formula_texts(self) -> dict[Cell, str]:
+        return {x: formula.text for x in self._translation.values if (formula := self.book.formula(x))}
+
     def _computed(self) -> list[Cell]:
         return sorted(filter(self.looks_computed, self._translation.typed), key=self.book.order)
 
@@ -99,24 +107,24 @@ class Translated:
             isinstance(value, float) and not is_error(value) and float(f"{value:.{_TYPED_DIGITS}g}") != value
         )
 
-    def _called(self, cell: Cell) -> str:
+    def called(self, cell: Cell) -> str:
         return f"{cell} ({text})" if (text := label(self.book, cell)) else str(cell)
 
     def warnings(self) -> list[str]:
         found = [
-            f"{name} replaces the formula in {self._called(cell)}, which is no longer computed"
+            f"{name} replaces the formula in {self.called(cell)}, which is no longer computed"
             for name, cell in self.arguments.items()
             if self.book.formula(cell) and not is_typed_sum(self.book, cell)
         ]
         found += [
-            f"the saved value of {name} in {self._called(cell)} looks computed. "
+            f"the saved value of {name} in {self.called(cell)} looks computed. "
             f"If Goal Seek or a macro wrote it, "
             "it no longer fits once the other arguments move; replace it with a formula"
             for name, cell in self.arguments.items()
             if self.looks_computed(cell) and not self.book.formula(cell)
         ]
         if stored := self._translation.stored:
-            named = _first_of([f"{cell} ({shown(unknown.name, 30)})" for cell, unknown in stored.items()])
+            named = first_of([f"{cell} ({shown(unknown.name, 30)})" for cell, unknown in stored.items()])
             found.append(
                 f"{named} cannot be translated, but no argument reaches them, "
                 f"so they keep their stored values"
@@ -134,7 +142,7 @@ class Translated:
                 "so their translation is not checked; open the workbook in Excel or LibreOffice, and save it"
             )
         if computed := self._computed():
-            named = _first_of([self._called(cell) for cell in computed])
+            named = first_of([self.called(cell) for cell in computed])
             found.append(
                 f"{self.output} rests on constants that look computed: {named}. "
                 "A value that Goal Seek or a macro wrote stays fixed while the arguments move; "
@@ -179,7 +187,7 @@ def is_typed_sum(book: Book, cell: Cell) -> bool:
         return False
 
 
-def _first_of(texts: list[str]) -> str:
+def first_of(texts: list[str]) -> str:
     more = len(texts) - _NAMED_IN_A_WARNING
     return ", ".join(texts[:_NAMED_IN_A_WARNING]) + f" and {more:,} more" * (more > 0)
 
