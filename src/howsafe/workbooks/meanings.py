@@ -23,7 +23,8 @@ _WORDS = {
     r"|demand ?(/|to|-to-) ?capacity|usage|ausnutz|auslast|использован|\b[a-z]_?ed ?/ ?[a-z]\w?_?,?rd\b",
     Meaning.SAFETY_FACTOR: r"factor of safety|safety factor|\bf\.?o\.?s\b|\bf\.?s\b|\bs\.?f\b|reserve factor"
     r"|capacity ?(/|to|-to-) ?demand|sicherheit|коэф\w*\.? (запаса|устойчивости)",
-    Meaning.RESISTANCE: r"resistance|capacity|strength|\b\w{0,4}[_, ]?r[dk]\b|tragf|widerstand|несущ",
+    Meaning.RESISTANCE: r"resistance|capacity|strength|\b\w{0,4}[_, ]?r[dk]\b|tragf|widerstand|несущ"
+    r"|([φϕɸø]|phi)[ _*]?[mpvrt]n\b",
     Meaning.LOAD_EFFECT: r"demand|load effect|applied|acting|\b\w{0,2}[_, ]?ed\b",
     Meaning.MARGIN: r"margin",
 }
@@ -35,7 +36,7 @@ _BELOW_ONE = re.compile(r"^[<≤]=? ?1([.,]0*)?(?![\d.,])")
 _ABOVE_ONE = re.compile(r"^[>≥]=? ?[1-3]([.,]\d*)?(?!\d)")
 _PARTIAL = re.compile(
     r"partial|(load|material|resistance|safety|reduction|capacity) factor|factor of safety|teilsicherheit"
-    r"|над[её]жности|[φϕø]|\bphi|ω|omega"
+    r"|над[её]жности|[φϕɸø]|\bphi|ω|omega"
     r"|(γ|gamma|\by(?=_?[mgq]\d?\b))[_ ]?([csfr]|rd|sd|[mgq],?\w*)\b"
 )
 # The usual factors on loads and materials. The others, such as 1.5 alone, are as often geometry.
