@@ -4,15 +4,17 @@ A search follows the slope of the branch that it stands on, and a sample sees on
 The graph shows every `min`, `max`, `abs`, `where`, comparison and count, however rare its other side is.
 """
 
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from howsafe.formulas import operations as op
 from howsafe.formulas.derivatives import depending_on
-from howsafe.formulas.graph import Node, as_node, constant, ordered, substituted
+from howsafe.formulas.graph import Node, Operation, Program, as_node, constant, ordered, substituted
 from howsafe.formulas.interpolation import polyline_of
 from howsafe.formulas.interval_arithmetic import Range, enclose
 from howsafe.formulas.sides import KINKS, is_continuous, near_median, one_sided, side_test
@@ -28,6 +30,14 @@ _MOST_ALONE = 32
 _STRICT = float(np.finfo(float).tiny)
 _TRUTH: Range = (np.float64(0), np.float64(1))
 _UNKNOWN: Range = (np.float64(np.nan),) * 2
+
+
+def _hull(a: Range, b: Range) -> Range:
+    return np.minimum(a[0], b[0]), np.maximum(a[1], b[1])
+
+
+# Stands for any value between two others. It is only ever enclosed, and never evaluated.
+_either = Operation("either", np.minimum, enclose=_hull)
 
 
 @dataclass(frozen=True)
@@ -179,15 +189,27 @@ class Branches:
         return None if not sign else "series" if (sign > 0) == (node.operation is op.minimum) else "parallel"
 
     def _direction(self, node: Node, margin: Node) -> int:
-        """1 or -1 where the margin is proven to rise or to fall with the node, and else 0."""
-        signs = {margin: 1}
-        for parent in reversed(path := depending_on(margin, [node])[1:]):
+        """1 or -1 where the margin is proven to rise or to fall with the node, and else 0.
+
+        Each side of the node will stand in its place, also where that side is not the one taken. So the proof
+        must cover all values of all sides: max(n, 0)**2 rises with the max, but not with a negative n.
+        """
+        sides = [constant(0), constant(1)] if op.is_condition(node) else self._operands(node)
+        widened = {node: functools.reduce(_either, sides)}
+        path = depending_on(margin, [node])[1:]
+        for parent in path:
             assert parent.operation is not None
-            slopes = parent.operation.partials and parent.operation.partials(parent, *parent.arguments)
-            if not slopes or parent.operation in op.JUMPING:
+            widened[parent] = parent.operation(*(widened.get(x, x) for x in parent.arguments))
+        signs = {margin: 1}
+        for parent in reversed(path):
+            operation, arguments = parent.operation, [widened.get(x, x) for x in parent.arguments]
+            assert operation is not None
+            chooses = operation is op.where and parent.arguments[0] in widened
+            if chooses or operation in op.JUMPING or operation is op.arctan2 or not operation.partials:
                 return 0
+            slopes = operation.partials(widened[parent], *arguments)
             for argument, slope in zip(parent.arguments, slopes, strict=True):
-                if argument is node or argument in path:
+                if argument in widened:
                     sign = 0 if slope is None else signs[parent] * self._sign_of(as_node(slope))
                     if not sign or signs.setdefault(argument, sign) != sign:
                         return 0
@@ -297,6 +319,23 @@ class Branches:
         for event in events:
             common = self._both(common, event)
         return common
+
+
+def contradicts(margin: Node, event: Event, complete: bool, points: Mapping[str, Any]) -> bool:
+    """Whether the sign of the margin at some points differs from what its cut sets say there.
+
+    An exact cut set must fail only where the margin does. If the event is `complete` and all of it is exact,
+    the margin must also fail only within a cut set.
+    """
+    exact = [each for each in event if each.exact]
+    parts = list(dict.fromkeys(part for each in exact for part in each.margins))
+    g, *values = Program([margin, *parts])(points)
+    fails = {part: x <= 0 for part, x in zip(parts, values, strict=True)}
+    inside: Any = np.False_
+    for each in exact:
+        inside = inside | functools.reduce(np.logical_and, map(fails.__getitem__, each.margins), np.True_)
+    is_whole = complete and len(exact) == len(event)
+    return bool(np.any(inside & (g > 0)) or (is_whole and np.any(~inside & (g <= 0))))
 
 
 def _at_most_zero(margin: Node) -> Event:

@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +13,8 @@ from howsafe.distributions.marginals import Marginal
 from howsafe.distributions.tabulated import Tabulated
 from howsafe.formulas import derivatives
 from howsafe.formulas import operations as op
-from howsafe.formulas.branches import Branches, Event
-from howsafe.formulas.graph import Node, Program, constant, ordered, substituted, symbol, symbols
+from howsafe.formulas.branches import Branches, Event, contradicts
+from howsafe.formulas.graph import Node, Program, calls_out, constant, ordered, substituted, symbol, symbols
 from howsafe.formulas.interpolation import polyline_of
 from howsafe.formulas.interval_arithmetic import Range
 from howsafe.formulas.sides import has_sides
@@ -23,6 +23,8 @@ from howsafe.model.model import Model, score_of
 
 # The free argument of a count's quantile and of its score.
 _ARGUMENT = symbol("count:")
+# Gives values of all coefficients and scores, at which a proof is tested.
+Points = Callable[[], Mapping[str, Any]]
 
 
 class Compiled:
@@ -129,18 +131,34 @@ class Layout:
             self._compiled[formula] = Compiled(formula, self.scores)
         return self._compiled[formula]
 
-    def failure(self, margin: Node, ranges: Mapping[str, Range]) -> tuple[Event, bool]:
-        """The event margin <= 0, and whether that is all of it."""
+    def failure(self, margin: Node, ranges: Mapping[str, Range], points: Points) -> tuple[Event, bool]:
+        """The event margin <= 0 as cut sets, and whether they are all of it.
+
+        What is proven within `ranges` is tested at `points`. If that fails, the formula is split without any
+        proof. If that fails too, the cut sets are marked as inexact, and then only guide the searches.
+        """
         if margin not in self._read or not self._read[margin][0].holds_within(ranges):
-            branches = Branches(self.scores, self._written, self._counts, ranges)
-            self._read[margin] = branches, branches.failure(margin)
+            self._read[margin] = self._checked(margin, ranges, points)
         branches, event = self._read[margin]
         return event, branches.complete
 
+    def _checked(self, margin: Node, ranges: Mapping[str, Range], points: Points) -> tuple[Branches, Event]:
+        for limits in (ranges, _no_ranges()):
+            branches = Branches(self.scores, self._written, self._counts, limits)
+            event = branches.failure(margin)
+            # The test would spend calls of a user's solver, about which nothing is proven anyway.
+            if calls_out([margin]) or not contradicts(margin, event, branches.complete, points()):
+                return branches, event
+        branches.complete = False
+        return branches, [replace(each, exact=False) for each in event]
+
     @functools.cached_property
     def pieces(self) -> Event:
-        unknown: Mapping[str, Range] = defaultdict(lambda: (np.float64(np.nan),) * 2)
-        return Branches(self.scores, self._written, self._counts, unknown).pieces(self.whole.formula)
+        return Branches(self.scores, self._written, self._counts, _no_ranges()).pieces(self.whole.formula)
+
+
+def _no_ranges() -> Mapping[str, Range]:
+    return defaultdict(lambda: (np.float64(np.nan),) * 2)
 
 
 def _staircase(marginal: Marginal, score: Node, quantile: Node, log_cdf: Node) -> Staircase:

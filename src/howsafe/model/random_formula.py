@@ -20,6 +20,7 @@ from howsafe.solvers.problem import CutSet, System
 # Slopes are proven to keep their sign out to this normal score, beyond which lies a probability of 1e-15.
 PROVEN_RADIUS = 8.0
 _ENVELOPE_STEP = 1e-5
+_TESTED_CASES, _TEST_POINTS = 8, 512
 
 
 @dataclass(frozen=True)
@@ -157,8 +158,16 @@ class RandomFormula:
             return None
         margin = np.finfo(float).tiny - self.compiled.formula if safe else self.compiled.formula
         held, box = self._ranges(PROVEN_RADIUS)
-        event, complete = self.layout.failure(margin, held | box)
+        event, complete = self.layout.failure(margin, held | box, self._test_points)
         return System(tuple(map(self._cut_set, event)), complete)
+
+    def _test_points(self) -> dict[str, Any]:
+        """Points from near the median to the edge of the proven box, in some cases from first to last."""
+        cases = np.linspace(0, self.size - 1, min(self.size, _TESTED_CASES)).astype(int)
+        z = np.random.default_rng(0).standard_normal((self.dimension, _TEST_POINTS))
+        u = PROVEN_RADIUS * np.tanh(z * np.geomspace(0.1, 1, _TEST_POINTS))
+        scores = {f"u:{name}": x for name, x in zip(self.variables, u, strict=True)}
+        return {**self.take(cases).coefficients, **scores}
 
     def pieces(self) -> list[tuple["RandomFormula", System]]:
         """For each form that the formula takes: a limit state that fails just there, and its cut set."""

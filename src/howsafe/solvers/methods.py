@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
-from typing import Any, Literal, cast
+from functools import partial
+from typing import Literal, cast
 
 import numpy as np
 
+from howsafe.numerics import on_one_thread
 from howsafe.solvers.auto.many_cases import auto
 from howsafe.solvers.by_openturns import design_point as their_search
 from howsafe.solvers.by_openturns import sampling as their_sampling
@@ -56,6 +57,8 @@ SAMPLING = (
 )
 # The wide samples that check a subset simulation: few beside its own calls.
 _CHECK_SAMPLES = 5400
+# The probability beyond a normal score of 37.
+_LEAST_PF = 1e-300
 
 
 def plain(method: Method) -> Method:
@@ -66,8 +69,7 @@ def plain(method: Method) -> Method:
 def solve(problem: Problem, method: Method, effort: Effort) -> Estimate:
     if problem.dimension == 0:
         return _without_chance(problem)
-    # Small matrices run faster on one thread, and sum in the same order on every machine size.
-    with _linear_algebra().limit(limits=1):
+    with on_one_thread():
         estimate = _SOLVERS[method](problem, effort)
         if effort.probed and plain(method) in ("form", "sorm", "is", "line", "subset"):
             estimate = _probed(problem, estimate)
@@ -79,14 +81,28 @@ def solve(problem: Problem, method: Method, effort: Effort) -> Estimate:
             unexplained = np.isnan(estimate.pf) & (estimate.status < Status.FAILED)
             text = f'OpenTURNS gave no number; use method = "{plain(method)}"'
             estimate = replace(estimate, notes=estimate.notes + note(unexplained, Status.FAILED, text))
-        return estimate if method == "auto" else _with_proofs(problem, estimate)
+        return _within_range(estimate if method == "auto" else _with_proofs(problem, estimate))
 
 
-@cache
-def _linear_algebra() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
+def _within_range(estimate: Estimate) -> Estimate:
+    """Beyond a normal score of 37.5 a quantile overflows, and g only seems to fail there."""
+    beyond = np.flatnonzero((estimate.pf > 0) & (estimate.pf < _LEAST_PF))
+    if not beyond.size:
+        return estimate
+    rest, zeros = np.setdiff1d(np.arange(len(estimate.pf)), beyond), np.zeros(beyond.size)
+    text = f"pf is below {_LEAST_PF:g}, which is too small to compute and is given as 0; check the units"
+    found = estimate.take(beyond)
+    nothing = Estimate(
+        pf=zeros,
+        cov=zeros,
+        lower=zeros,
+        upper=zeros + _LEAST_PF,
+        calls=found.calls,
+        design_point=np.full(found.design_point.shape, np.nan),
+        notes=note(zeros == 0, Status.OK, text),
+        details={name: x for name, x in found.details.items() if name == "strategy"},
+    )
+    return merged([(rest, estimate.take(rest)), (beyond, nothing)])
 
 
 def _without_chance(problem: Problem) -> Estimate:

@@ -9,10 +9,11 @@ from scipy.special import log_ndtr
 from howsafe.arrays import Floats, Integers, Mask
 from howsafe.formulas.graph import Node
 from howsafe.solvers.estimate import Estimate
-from howsafe.solvers.problem import Problem
+from howsafe.solvers.problem import Problem, in_blocks
 from howsafe.status import Status, note
 
 CERTAIN = "failure is certain: g is never above zero"
+_TEST_POINTS = 32
 
 
 @runtime_checkable
@@ -63,6 +64,7 @@ def proven(problem: Problem, radius: float) -> tuple[Integers, Estimate]:
     """
     least, greatest = problem.enclosure(radius)
     cases = np.flatnonzero((least > 0) | (greatest <= 0))
+    cases = cases[_keeps_its_sign(problem.take(cases), greatest[cases] <= 0, radius)] if cases.size else cases
     pf = (greatest[cases] <= 0).astype(float)
     outside = np.exp(log_outside(np.array(radius), problem.dimension))
     proviso = f", but for values with a probability below {outside:.0e}" if outside > 1e-300 else ""
@@ -75,8 +77,19 @@ def proven(problem: Problem, radius: float) -> tuple[Integers, Estimate]:
         np.zeros_like(pf),
         np.maximum(pf - outside, 0),
         np.minimum(pf + outside, 1),
-        np.zeros(len(cases), dtype=int),
+        np.full(len(cases), _TEST_POINTS),
         np.full((len(cases), problem.dimension), np.nan),
         notes,
         {"strategy": np.full(len(cases), "proof")},
     )
+
+
+def _keeps_its_sign(problem: Problem, fails: Mask, radius: float) -> Mask:
+    """Tests a proven sign on g itself, at points from near the median to the edge of the proof's box."""
+    z = np.random.default_rng(0).standard_normal((problem.dimension, 1, _TEST_POINTS))
+    u = radius * np.tanh(z * np.geomspace(0.03, 2, _TEST_POINTS))
+    agrees = np.empty(problem.size, dtype=bool)
+    for cases in in_blocks(problem.size, 4096):
+        g = problem.take(cases).values(u)
+        agrees[cases] = ~np.where(fails[cases, None], g > 0, g <= 0).any(axis=1)
+    return agrees

@@ -14,6 +14,7 @@ from howsafe.solvers.auto.like_cases import of_like_cases
 from howsafe.solvers.design_point.search import Search, search
 from howsafe.solvers.estimate import Effort, Estimate
 from howsafe.solvers.lines.bundles import Branches, Bundle, as_system, entered_once, merged_modes
+from howsafe.solvers.lines.checks import refuted
 from howsafe.solvers.lines.proposal import sample_lines
 from howsafe.solvers.modes.multimodal import matters
 from howsafe.solvers.modes.quick_checks import WIDE_SAMPLES
@@ -75,16 +76,18 @@ def by_lines(
     if problem.step or not entered_once(middle, as_system(middle), np.array([_LEAST_RADIUS]))[0]:
         return
     first = first or search(problem)
-    branches = Branches.of(problem, first)
+    branches = searched = Branches.of(problem, first)
     total = branches.log_total
     left = np.flatnonzero((first.start_value > 0) & (total > -np.inf) & (total < np.log(0.5)))
 
     def checked(cases: Integers, sampled: MixtureEstimate, bundles: list[Bundle], left_out: Floats) -> Tried:
         design_point, details = mode_details(*merged_modes(problem.take(cases), bundles, sampled.shares))
         details |= {"pf_form": first.pf[cases], "strategy": np.full(cases.size, STRATEGY)}
-        estimate = sampled.estimate(sampled.samples, design_point)
+        is_refuted, tests = refuted(problem.take(cases), searched.take(cases), effort.generator(16))
+        estimate = sampled.estimate(sampled.samples + tests, design_point)
         estimate = replace(estimate, details={**estimate.details, **details})
         passed = sampled.sound(effort) & ~matters(left_out, sampled.pf, effort) & (sampled.undefined == 0)
+        passed &= ~is_refuted
         return Tried(cases, with_undefined(estimate, sampled.undefined, effort), passed)
 
     for found in of_like_cases(problem, branches, left, effort):

@@ -6,6 +6,7 @@ from howsafe.arrays import Integers
 from howsafe.solvers.estimate import Effort, Estimate, merged, unsampled
 from howsafe.solvers.importance import USE_AUTO, by_rare_side, with_sampling_doubts
 from howsafe.solvers.lines.bundles import Branches, entered_once, merged_modes
+from howsafe.solvers.lines.checks import refuted
 from howsafe.solvers.lines.proposal import sample_lines
 from howsafe.solvers.modes.multimodal import with_mode_check
 from howsafe.solvers.modes.quick_checks import WIDE_SAMPLES
@@ -35,7 +36,11 @@ def _rare_side(problem: Problem, flipped: bool, effort: Effort) -> list[tuple[In
     parts: list[tuple[Integers, Estimate]] = [(lost, unsampled(nowhere[:, 0], calls[lost], nowhere, reason))]
     if not cases.size:
         return parts
-    proven = entered_once(rare, branches.system, branches.radius(effort))[cases]
+    is_refuted, tests = refuted(rare, branches, effort.generator(16))
+    proven, calls = (
+        (entered_once(rare, branches.system, branches.radius(effort)) & ~is_refuted)[cases],
+        calls + tests,
+    )
     rare, bundles = rare.take(cases), [each.take(cases) for each in bundles]
     sampled = sample_lines(rare, bundles, effort, effort.budget(int(_MOST_VARIANCE / effort.cov**2)))
     design_point = mode_details(*merged_modes(rare, bundles, sampled.shares))[0]
