@@ -8,7 +8,8 @@ import pytest
 from scipy import special, stats
 
 import howsafe
-from howsafe.distributions.openturns_classes import CLASSES
+from howsafe.distributions import openturns_quantiles
+from howsafe.distributions.openturns_classes import CLASSES, built
 from howsafe.formulas.graph import evaluate, symbol
 
 U = symbol("u")
@@ -144,3 +145,21 @@ def test_a_parameter_may_have_a_prior_and_a_swept_one_is_checked(analyse):
     assert found["pf"] == pytest.approx(0.5 * np.exp(-10 + 0.18), rel=0.1)
     with pytest.raises(howsafe.InputError, match="-1 is among parameters that OpenTURNS refuses"):
         analyse({"X": {**given, "parameters": [0, {"sweep": [1, -1]}]}}, "6 - X")
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "exact"),
+    [
+        ("NonCentralChiSquare", [2, 1000], stats.ncx2(2, 1000)),
+        ("NonCentralChiSquare", [1, 0.5], stats.ncx2(1, 0.5)),
+        ("NonCentralStudent", [20, 40, 0], stats.nct(20, 40)),
+        ("Rice", [1, 40], stats.rice(40)),
+    ],
+)
+def test_quantiles_do_not_rest_on_the_range_that_a_class_states(name, parameters, exact):
+    u = np.array([-5.0, -3, -1.8, 0, 2, 5])
+    found = openturns_quantiles.extended(built(name, *parameters), u)
+    assert stats.norm.ppf(exact.cdf(found)) == pytest.approx(u, abs=5e-3)
+    assert (
+        np.diff(openturns_quantiles.extended(built(name, *parameters), np.array([-9.0, -7, 7, 9]))) >= 0
+    ).all()

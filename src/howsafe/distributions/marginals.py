@@ -149,7 +149,7 @@ class _Foreign(Family):
 
     @classmethod
     def of(cls, distribution: Any) -> "_Foreign":
-        quantile = functools.partial(openturns_quantiles.values, distribution)
+        quantile = functools.partial(openturns_quantiles.extended, distribution)
         content = repr((repr(distribution), quantile(np.linspace(-3, 3, 7)).tolist()))
         name = f"openturns:{hashlib.sha256(content.encode()).hexdigest()}"
         return cls(

@@ -6,11 +6,14 @@ import numpy as np
 from scipy import special
 
 from howsafe.distributions import quantiles
+from howsafe.numerics import bisect
 
 # Out to this score, a probability of 1e-12, the distribution function of every class holds three figures.
 TRUSTED = 7.0
-# A quantile whose own score is further off than this is found again, by so many bisections.
-_MISS, _BISECTIONS = 1e-3, 100
+# A quantile whose own score is further off than this is found again.
+_MISS = 1e-3
+# The bracket for that reaches out to sinh(2^7), or 1e55, standard deviations.
+_DOUBLINGS = 7
 # Where the density of a tail is taken: in lengths of its last unit of score, or shares of the way to its end.
 _OUTWARDS, _TOWARDS_A_LIMIT = np.append(0, np.geomspace(1e-2, 1e8, 1500)), np.geomspace(1, 1e-30, 1500)
 # A value that has been through a unit and back may lie so far below the step that it stands on.
@@ -70,8 +73,9 @@ def _tail(distribution: Any, side: int) -> tuple[Any, Any]:
         _checked(distribution, side * np.array([TRUSTED - 1, TRUSTED])),
         distribution.getRange(),
     )
-    if (box.getFiniteLowerBound() if side < 0 else box.getFiniteUpperBound())[0]:
-        end = (box.getLowerBound() if side < 0 else box.getUpperBound())[0]
+    end = (box.getLowerBound() if side < 0 else box.getUpperBound())[0]
+    is_finite = (box.getFiniteLowerBound() if side < 0 else box.getFiniteUpperBound())[0]
+    if is_finite and side * (end - start) >= 0 and abs(end) < 1e100:
         x = end + (start - end) * _TOWARDS_A_LIMIT
     else:
         x = start + (start - before) * _OUTWARDS
@@ -85,13 +89,28 @@ def _tail(distribution: Any, side: int) -> tuple[Any, Any]:
 
 
 def _checked(distribution: Any, u: Any) -> Any:
-    x, box = values(distribution, u), distribution.getRange()
-    missed = np.abs(_of_points(distribution, x) - u) > _MISS
+    """OpenTURNS' quantiles where F(x) confirms them, and else the root of F(x) = p. NaN if there is none.
+
+    The class's own range is no safe bracket: it may start inside the distribution, or end at 1e154.
+    """
+    x = values(distribution, u)
+    missed = ~(np.abs(_of_points(distribution, x) - u) <= _MISS) & ~np.isnan(u)
     if missed.any():
-        below, above = (np.full(missed.sum(), end[0]) for end in (box.getLowerBound(), box.getUpperBound()))
-        for _ in range(_BISECTIONS):
-            middle = (below + above) / 2
-            short = _of_points(distribution, middle) < u[missed]
-            below, above = np.where(short, middle, below), np.where(short, above, middle)
-        x[missed] = above
+        wanted, (centre, spread) = u[missed], _centre_and_spread(distribution)
+
+        def is_beyond(place: Any) -> Any:
+            return _of_points(distribution, centre + spread * np.sinh(place)) >= wanted
+
+        ends = np.full((2, wanted.size), [[-1.0], [1.0]])
+        for _ in range(_DOUBLINGS):
+            ends = np.where([is_beyond(ends[0]), ~is_beyond(ends[1])], 2 * ends, ends)
+        below, above = centre + spread * np.sinh(bisect(is_beyond, ends[0], ends[1], 60))
+        # The way through sinh cannot resolve values near zero, where many distributions begin.
+        root = bisect(lambda at: _of_points(distribution, at) >= wanted, below, above, 60)[1]
+        x[missed] = np.where(~is_beyond(ends[0]) & is_beyond(ends[1]), root, np.nan)
     return x
+
+
+def _centre_and_spread(distribution: Any) -> tuple[float, float]:
+    low, middle, high = values(distribution, np.array([-1.0, 0.0, 1.0]))
+    return middle, (high - low) / 2 or abs(middle) or 1.0
