@@ -33,6 +33,11 @@ def moody(x):
     if x == 6: sys.exit(0)
     return x
 
+def singular(x):
+    x -= 1  # in place
+    if (x < 0).any(): raise ZeroDivisionError("singular")
+    return x
+
 def dies_once(x):
     if x == 3 and not os.path.exists("died"):
         open("died", "w").close()
@@ -76,6 +81,14 @@ def test_a_vectorised_function_gets_arrays(caller, tmp_path):
     x = np.arange(25_000.0)
     assert (caller.values(python(tmp_path, "product", vectorised=True), x, x) == x**2).all()
     assert (tmp_path / "made.txt").read_text().count("[") == 3
+
+
+def test_a_point_at_which_a_vectorised_function_raises_spoils_no_other(caller, tmp_path):
+    solver, x = python(tmp_path, "singular", vectorised=True), np.linspace(1, 9, 3000)
+    x[[7, 2000]] = 0
+    assert caller.values(solver, x) == approx(np.where(x > 0, x - 1, np.nan), nan_ok=True)
+    assert np.isnan(caller.values(solver, -x)).all()
+    assert all("singular" in reason for _, reason in caller.failures.values())
 
 
 def test_a_bad_call_costs_only_its_own_point(caller, tmp_path):

@@ -83,3 +83,39 @@ def test_a_file_is_read_as_xarray_reads_it(file):
         ours = read_tree(file)
         assert ours.identical(theirs)
         assert all(list(each.data_vars) == list(theirs[each.path].data_vars) for each in ours.subtree)
+
+
+def test_bytes_after_the_checksum_do_not_turn_it_off(tmp_path):
+    results, file = howsafe.run(STUDY, out=tmp_path), tmp_path / "results.nc"
+    content = file.read_bytes()
+    file.write_bytes(content + b"\n")
+    assert howsafe.open_results(tmp_path).identical(results)
+    damaged = content.replace(results["a"]["pf"].values.tobytes(), bytes(16))
+    assert damaged != content
+    for each in (damaged + b"\n", damaged[:-1]):
+        file.write_bytes(each)
+        with pytest.raises(howsafe.InputError, match="damaged"):
+            howsafe.open_results(tmp_path)
+
+
+def test_the_partial_file_of_a_killed_run_is_removed(tmp_path):
+    dead, alive, other = (tmp_path / f".results.nc.{end}" for end in (2**22 + 5, os.getppid(), "bak"))
+    for each in (dead, alive, other):
+        each.touch()
+    howsafe.run(STUDY, out=tmp_path)
+    assert [each.exists() for each in (dead, alive, other)] == [False, True, True]
+
+
+def test_a_folder_that_refuses_new_files_is_tried_once(tmp_path, monkeypatch):
+    tries, make = [], os.mkdir
+
+    def refuse(path, *rest):
+        if Path(path).parent != tmp_path:
+            return make(path, *rest)
+        tries.append(path)
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(os, "mkdir", refuse)
+    with pytest.raises(howsafe.InputError, match="Access is denied"):
+        howsafe.run(STUDY, out=tmp_path)
+    assert len(tries) == 1

@@ -1,7 +1,9 @@
 """Files that are written whole or not at all."""
 
+import glob
 import os
 import re
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -26,12 +28,42 @@ def unwritable(folder: Path, error: OSError) -> InputError:
     return InputError(Fault(message, file=str(folder)))
 
 
+def new_folder(parent: Path) -> Path:
+    """An empty folder with a name of its own.
+
+    On Windows, `tempfile` takes a refusal to write for a name in use, and tries billions of other names.
+    """
+    parent.mkdir(parents=True, exist_ok=True)
+    (folder := parent / f".new-{uuid.uuid4().hex}").mkdir()
+    return folder
+
+
+def is_writable(folder: Path) -> bool:
+    try:
+        new_folder(folder).rmdir()
+    except OSError:
+        return False
+    return True
+
+
+def _remove_abandoned(file: Path) -> None:
+    """A process that was killed while it wrote the file has left its partial copy behind."""
+    for other in file.parent.glob(f".{glob.escape(file.name)}.*"):
+        if re.fullmatch(r"\.[0-9]{1,9}", other.suffix) and other.stem == f".{file.name}":
+            import psutil
+
+            if not psutil.pid_exists(int(other.suffix[1:])):
+                with suppress(OSError):
+                    other.unlink()
+
+
 @contextmanager
 def written_whole(file: Path) -> Iterator[BinaryIO]:
     """A stream whose content takes the place of the file once all of it is written."""
     partial = file.parent / f".{file.name}.{os.getpid()}"
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
+        _remove_abandoned(file)
         with partial.open("wb") as stream:
             yield stream
         try:

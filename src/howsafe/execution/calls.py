@@ -153,7 +153,7 @@ class Caller:
 
     def _kept(self, solver: Solver, key: bytes, points: Floats, outcome: Outcome) -> Kept:
         values = np.full((len(points), solver.width), math.nan)
-        if not outcome.failure:
+        if outcome.values is not None:
             values[:] = np.reshape(outcome.values, (solver.width, -1)).T
         failure = outcome.failure or ("it gave NaN" if np.isnan(values).any() else "")
         if failure:

@@ -9,7 +9,6 @@ import inspect
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
 from importlib import metadata
@@ -18,6 +17,8 @@ from types import ModuleType
 from typing import Any
 
 import platformdirs
+
+from howsafe.data.writing import new_folder
 
 # At about 100 kB each. Those that have gone unused for longest make room.
 MOST_KEPT = 500
@@ -37,8 +38,7 @@ def compiled(source: str, signature: str, *modules: ModuleType) -> Any:
             return _jitted(source, signature, modules, kept)
     try:
         shutil.rmtree(kept, ignore_errors=True)
-        kept.parent.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(dir=kept.parent))
+        draft = new_folder(kept.parent)
     except OSError:  # the run can go on without its cache
         return _jitted(source, signature, modules, None)
     kernel = None

@@ -23,6 +23,7 @@ from howsafe.execution.worker import ATTEMPTS, ending
 GROUP_SECONDS = 0.005  # calls quicker than this report back together
 FIELD_WIDTH = 20  # CalculiX and Abaqus read no more of a number
 ROOM = 2**20  # free bytes under which the disk counts as full
+PROBED_POINTS = 16  # of a batch in which a vectorised function raised
 OUTPUT_BYTES = 50_000_000
 # SIGHUP, SIGINT, SIGKILL and SIGTERM; and Windows' status for Ctrl-C, Ctrl-Break or a closed console.
 ENDED_FROM_OUTSIDE = (-1, -2, -9, -15, 0xC000013A)
@@ -39,7 +40,15 @@ class Outcome:
 
 
 class CallFailed(Exception):
-    """The arguments are the reason and, perhaps, details."""
+    """The arguments are the reason and perhaps details. `values` are those of a batch that partly failed."""
+
+    def __init__(self, *arguments: str, values: Any = None) -> None:
+        super().__init__(*arguments)
+        self.values = values
+
+
+class _Raised(CallFailed):
+    """The user's function raised an exception."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +69,47 @@ class PythonProgram:
 
     def call(self, arguments: Sequence[Any], folder: Path) -> Any:
         try:
-            result = getattr(_module(self.file), self.function)(*arguments)
+            return self._call(arguments)
+        except _Raised as error:
+            if not self.vectorised or len(arguments[0]) == 1:
+                raise
+            raise CallFailed(*error.args, values=self._by_halves(arguments)) from None
+
+    def _by_halves(self, arguments: Any) -> Any:
+        """The values of a batch in which the function raised, with NaN at just the points that make it raise.
+
+        None if it raises at each of a few scattered points, since it then seems to raise everywhere.
+        """
+        import numpy as np
+
+        count = len(arguments[0])
+        values = np.full((len(self.names) or 1, count), np.nan)
+
+        def succeeds(start: int, stop: int) -> bool:
+            try:
+                values[:, start:stop] = self._call(arguments[:, start:stop])
+            except CallFailed:
+                return False
+            return True
+
+        if not any(
+            succeeds(i, i + 1) for i in np.unique(np.linspace(0, count - 1, PROBED_POINTS, dtype=int))
+        ):
+            return None
+        failed = [(0, count)]
+        while failed:
+            start, stop = failed.pop()
+            halves = (start, (start + stop) // 2), ((start + stop) // 2, stop)
+            failed += [half for half in halves if not succeeds(*half) and half[1] - half[0] > 1]
+        return values
+
+    def _call(self, arguments: Sequence[Any]) -> Any:
+        # A function may change its arrays in place before it raises, and they are needed again then.
+        given = [each.copy() for each in arguments] if self.vectorised else arguments
+        try:
+            result = getattr(_module(self.file), self.function)(*given)
         except (Exception, SystemExit) as error:
-            raise CallFailed(f"it raised {shown(error, 200)}", _trace(error)) from None
+            raise _Raised(f"it raised {shown(error, 200)}", _trace(error)) from None
         if not self.names:
             return self._numbers(result, arguments)
         result = result._asdict() if hasattr(result, "_asdict") else result
@@ -239,7 +286,7 @@ def make_calls(program: Program, calls: Sequence[tuple[str, Sequence[Any]]], run
             folder = running / name if isinstance(program, CommandProgram) else running
             values, failure = program.call(arguments, folder), ()
         except CallFailed as error:
-            values, failure = None, error.args
+            values, failure = error.values, error.args
         outcomes.append(Outcome(values, time.perf_counter() - start, *failure))
         if time.perf_counter() - begun > GROUP_SECONDS:
             break

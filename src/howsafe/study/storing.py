@@ -1,13 +1,12 @@
 """results.nc: written whole or not at all, and opened by every later release."""
 
 import os
-import tempfile
 import zlib
 from pathlib import Path
 
 import xarray as xr
 
-from howsafe.data.writing import unwritable, written_whole
+from howsafe.data.writing import new_folder, unwritable, written_whole
 from howsafe.errors import Fault, InputError
 from howsafe.study.migrations import migrated
 from howsafe.study.netcdf import read_tree, stated_length
@@ -19,8 +18,7 @@ FILE_NAME = "results.nc"
 def prepare_folder(folder: Path) -> None:
     """Refuse a folder that cannot take the results before any work is spent on them."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        new_folder(folder).rmdir()
         if (folder / FILE_NAME).is_dir():
             raise IsADirectoryError(0, f"{FILE_NAME} is a folder")
     except OSError as error:
@@ -52,10 +50,10 @@ def _checksum(content: bytes | memoryview) -> bytes:
 
 
 def _require_intact(file: Path) -> None:
-    """A file of format 1, or one that another program saved, has no checksum."""
+    """A file of format 1, or one that another program saved, ends with its content and has no checksum."""
     content = memoryview(file.read_bytes())
     end = stated_length(content)
-    if len(content) - end == len(_checksum(b"")) and content[end:] != _checksum(content[:end]):
+    if len(content) > end and not bytes(content[end:]).startswith(_checksum(content[:end])):
         raise ValueError("the checksum differs")
 
 
