@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from howsafe.arrays import Floats
 from howsafe.formulas.graph import symbols
 from howsafe.learning.measured import Measured, places_of, seen_by, unknowns_of
 from howsafe.model.model import Model
+from howsafe.status import Status
 
 # Points times rows in one go: 2 MB an array, of which a likelihood holds a few dozen.
 _NUMBERS_AT_ONCE = 2**18
 # Stands for a value that was rounded onto its prior's limit: a share of 1e-16 of the range from it.
 _AT_A_LIMIT = 37.0
+# The check of a quadrature: the factor on its nodes, the draws, and the allowed difference in log density.
+_FINER, _CHECKED_DRAWS, _MOST_DIFFERENCE = 4, 32, 0.1
 
 # The centre of a peak, and a matrix whose columns are its standard deviations; as lists, for the cache.
 Peak = tuple[list[float], list[list[float]]]
@@ -68,8 +72,9 @@ class LogDensity:
         """A function of an (n, k) table that gives a sum for each row, and another such table."""
         import pytensor.tensor as pt
 
+        from howsafe.learning.laws import Law
         from howsafe.learning.likelihood import Axis, log_priors, rows_by_side
-        from howsafe.learning.tensors import Law, on_arrays
+        from howsafe.learning.tensors import on_arrays
 
         table = pt.dmatrix()
         given = {
@@ -90,6 +95,29 @@ class LogDensity:
                 terms.append(axis.value(found[unknown.name])[1] + 0 * given[unknown.name])
         total = functools.reduce(pt.add, (term.sum(axis=-1) for term in terms))
         return on_arrays([table], [total, pt.concatenate(list(found.values()), axis=1)])
+
+
+def quadrature_remarks(
+    model: Model, observed: Sequence[Measured], draws: Mapping[str, Floats], peaks: Sequence[Peak]
+) -> list[tuple[Status, str]]:
+    """Compares the integration over the errors with a finer one, at some draws and at every peak.
+
+    A difference that is the same everywhere leaves the posterior as it is, so only its range counts.
+    """
+    if not (names := [each.name for each in observed if each.has_integrated_error]):
+        return []
+    usual = LogDensity(model, observed)
+    finer = LogDensity(model, [replace(each, error_nodes=_FINER * each.error_nodes + 1) for each in observed])
+    flat = {name: x.reshape(x.shape[0] * x.shape[1], -1) for name, x in draws.items()}
+    some = {name: x[:: max(1, len(x) // _CHECKED_DRAWS)] for name, x in flat.items()}
+    points = np.column_stack([usual.coordinates(some)[0], *(centre for centre, _ in peaks)])
+    if np.ptp(finer.at(points)[0] - usual.at(points)[0]) < _MOST_DIFFERENCE:
+        return []
+    text = (
+        f"the error of {', '.join(names)} could not be integrated accurately, so the posterior may be wrong; "
+        "narrow the priors, or leave the error out if it is small beside the scatter"
+    )
+    return [(Status.DOUBTFUL, text)]
 
 
 class PosteriorDensity:

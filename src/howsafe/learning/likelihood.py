@@ -15,16 +15,14 @@ from howsafe.arrays import Floats, Integers
 from howsafe.distributions.marginals import Marginal
 from howsafe.distributions.quantiles import log_mass
 from howsafe.formulas.graph import constant, substituted
+from howsafe.learning.laws import Law
 from howsafe.learning.measured import Measured, Unknown, seen_by
-from howsafe.learning.tensors import Law, log_sum_exp, tensors
+from howsafe.learning.measurement_error import WithError, nodes
+from howsafe.learning.tails import AFTER_ALL, log_between
+from howsafe.learning.tensors import log_sum_exp, tensors
 
-# A measurement's error is integrated by the trapezoidal rule, over all but 2e-9 of its probability.
-ERROR_SCORES = np.linspace(-6, 6, 61)
-_LOG_SUM_OF_WEIGHTS = np.log(np.exp(-0.5 * ERROR_SCORES**2).sum())
 # The side of a row that is an interval.
 _BETWEEN = 2
-# Stands for the logarithm of zero, where two of them must not give NaN.
-_NEVER = np.float64(-1e300)
 
 
 class Axis:
@@ -84,12 +82,8 @@ def _if_possible(term: Any, marginal: Marginal, values: Mapping[str, Any]) -> An
     return pt.switch(pt.eq(tensors(substituted([marginal.possible], left), values)[0], 1), term, -np.inf)
 
 
-def _is_plain_normal(marginal: Marginal) -> bool:
-    return marginal.family.name == "normal" and not marginal.is_changed
-
-
 def terms_for_a_row(measured: Measured) -> int:
-    return 1 if measured.error is None or _is_plain_normal(measured.marginal) else len(ERROR_SCORES)
+    return measured.error_nodes if measured.has_integrated_error else 1
 
 
 @dataclass(frozen=True)
@@ -107,32 +101,43 @@ class RowsOfOneSide:
     def on_arrays(self, values: Mapping[str, Any]) -> Any:
         """The weighted terms, as (points, rows), from values that are (points, 1 or groups)."""
         own = {name: values[name][..., self.groups] for name in self.measured.varying}
-        term = self.log_likelihood({**values, **own}, pt.as_tensor, ERROR_SCORES[:, None, None])
+        term = self.log_likelihood(
+            {**values, **own}, pt.as_tensor, nodes(self.measured.error_nodes)[:, None, None]
+        )
         return self.weights * (log_sum_exp(term) if terms_for_a_row(self.measured) > 1 else term)
 
-    def log_likelihood(self, values: Mapping[str, Any], column: Callable[[Floats], Any], score: Any) -> Any:
+    def log_likelihood(self, values: Mapping[str, Any], column: Callable[[Floats], Any], angle: Any) -> Any:
         """The density of x, or the probability of lying below it, above it, or up to the ceiling.
 
         `column` makes a tensor of a number for each row. Where an error has to be integrated, this is the
-        part that one `score` of it contributes.
+        part that the node at one `angle` contributes.
         """
-        marginal = self.measured.marginal
+        measured, marginal = self.measured, self.measured.marginal
         given = {**values, **{name: column(numbers) for name, numbers in self.covariates.items()}}
-        law, shift, log_weight = Law(marginal, given), np.float64(0), np.float64(0)
-        error = None if self.measured.error is None else tensors([self.measured.error], given)[0]
-        if terms_for_a_row(self.measured) > 1:
-            shift, log_weight = error * score, -0.5 * score**2 - _LOG_SUM_OF_WEIGHTS
-        elif error is not None:
-            law.scale = pt.sqrt(law.scale**2 + error**2)
-        whole = np.floor if law.discrete else np.asarray
-        density, cdf = law.logs(column(law.just_below(self.x) if self.side > 0 else whole(self.x)) + shift)
-        if self.side > 0:
-            top = law.logs(column(whole(self.ceilings)) + shift)[1] if self.side == _BETWEEN else 0
-            term = top + pt.log1mexp(pt.minimum(pt.maximum(cdf, _NEVER) - pt.maximum(top, _NEVER), -1e-300))
+        error = None if measured.error is None else tensors([measured.error], given)[0]
+        if measured.has_integrated_error:
+            term = self._with_error(WithError(marginal, given, error, angle, measured.error_nodes), column)
         else:
-            term = density if self.side == 0 else cdf
-        term = _if_possible(term + log_weight, marginal, given)
+            law = Law(marginal, given)
+            law.scale = law.scale if error is None else pt.sqrt(law.scale**2 + error**2)
+            term = self._without_error(law, column)
+        term = _if_possible(term, marginal, given)
         return term if error is None else pt.switch(error > 0, term, -np.inf)
+
+    def _without_error(self, law: Law, column: Callable[[Floats], Any]) -> Any:
+        whole = np.floor if law.discrete else np.asarray
+        density, tails = law.logs(column(law.just_below(self.x) if self.side > 0 else whole(self.x)))
+        if self.side <= 0:
+            return density if self.side == 0 else tails.below
+        return log_between(
+            tails, law.logs(column(whole(self.ceilings)))[1] if self.side == _BETWEEN else AFTER_ALL
+        )
+
+    def _with_error(self, rule: WithError, column: Callable[[Floats], Any]) -> Any:
+        x = column(self.x)
+        if self.side <= 0:
+            return rule.exact(x) if self.side == 0 else rule.censored(None, x)
+        return rule.censored(x, column(self.ceilings) if self.side == _BETWEEN else None)
 
 
 def rows_by_side(measured: Measured) -> Iterator[RowsOfOneSide]:

@@ -20,6 +20,8 @@ from howsafe.model.scope import Scope
 
 # Families whose density at their least value is zero or infinite.
 OPEN_AT_THE_START = ("lognormal", "weibull", "frechet", "gamma", "beta", "rayleigh")
+# The nodes of the quadrature over a measurement's error.
+ERROR_NODES = 64
 
 # Operations that quantiles bring into a variable's fields, and that the sampler cannot differentiate.
 _IMPLICIT = {"root", "truncated", "ndtri_exp", "gamma", "beta", "student"}
@@ -47,6 +49,12 @@ class Measured:
     predict: int | None = None
     weight: float = 1.0
     warnings: Sequence[str] = ()
+    error_nodes: int = ERROR_NODES
+
+    @property
+    def has_integrated_error(self) -> bool:
+        """A normal error simply adds to the variance of a normal variable. Any other needs a quadrature."""
+        return self.error is not None and (self.marginal.family.name != "normal" or self.marginal.is_changed)
 
     @property
     def formulas(self) -> list[Node]:

@@ -15,6 +15,7 @@ from howsafe.arrays import Floats
 from howsafe.data.writing import written_whole
 from howsafe.errors import InputError, nearest, shown
 from howsafe.formulas.graph import digest, symbol
+from howsafe.learning.density import quadrature_remarks
 from howsafe.learning.diagnostics import chain_remarks, convergence
 from howsafe.learning.measured import Measured, priors_of, unknowns_of
 from howsafe.learning.peaks.correction import corrected
@@ -24,7 +25,7 @@ from howsafe.model.model import Model
 from howsafe.version import __version__
 
 # Raised when the same model would be sampled differently, so that older caches are not read.
-_CACHE_FORMAT = 4
+_CACHE_FORMAT = 5
 # A release of any of these may change the draws or their diagnostics.
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")
 
@@ -48,10 +49,12 @@ def _with_all_peaks(posterior: xr.Dataset, model: Model, part: Sequence[Measured
     agree = not any(chain_remarks(name, x.r_hat, x.effective_size, count) for name, x in chains.items())
     correction = corrected(model, part, {name: x.values for name, x in chains.items()}, agree, seed)
     posterior = posterior.assign(_as_dataset(correction.draws, None))
+    draws = {name: posterior[name].values for name in chains}
+    remarks = [*correction.remarks, *quadrature_remarks(model, part, draws, correction.peaks)]
     for name in chains:
         attrs = posterior[name].attrs
         attrs["effective_size"] = min(attrs["effective_size"], correction.effective)
-        attrs["remarks"] = json.dumps(correction.remarks)
+        attrs["remarks"] = json.dumps(remarks)
         attrs["peaks"] = json.dumps(correction.peaks)
     return posterior
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from howsafe.arrays import Floats
 from howsafe.errors import InputError
+from howsafe.execution.library_caches import use_writable_caches
 from howsafe.formulas.graph import constant, evaluate, is_result, ordered, substituted, symbol, symbols
 from howsafe.groups import connected_groups
 from howsafe.learning import diagnostics
@@ -49,6 +50,8 @@ def learn(
     """`needed` are the priors that some analysis rests on."""
     if not needed and not learning.measured:
         return Draws(), {}
+    if learning.measured or learning.posterior is not None:
+        use_writable_caches()
     learning, model = _with_results_known(learning, model)
     priors = [name for name, given in model.inputs.items() if isinstance(given, Prior)]
     improper = [x for x in priors if isinstance(given := model.inputs[x], Prior) and given.marginal.improper]

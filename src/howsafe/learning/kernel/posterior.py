@@ -10,8 +10,9 @@ from howsafe.arrays import Floats
 from howsafe.formulas.graph import Node, Program, evaluate
 from howsafe.learning.kernel.formulas import Translation
 from howsafe.learning.kernel.source import SCORE, Coordinate, Kernel, Rows
-from howsafe.learning.likelihood import ERROR_SCORES, Axis, RowsOfOneSide, log_priors, rows_by_side
-from howsafe.learning.measured import Measured, Unknown, places_of, seen_by, unknowns_of
+from howsafe.learning.likelihood import Axis, RowsOfOneSide, log_priors, rows_by_side
+from howsafe.learning.measured import ERROR_NODES, Measured, Unknown, places_of, seen_by, unknowns_of
+from howsafe.learning.measurement_error import nodes
 from howsafe.model.model import Model
 
 
@@ -37,7 +38,7 @@ class CompiledPosterior:
         sums = [Rows(term, np.ones(count), np.arange(count)) for count, term in by_count.items()]
         sums += [self._of_rows(rows, seen_by(x, values)) for x in observed for rows in rows_by_side(x)]
         coordinates = {x.name: Coordinate(self._places[x.name].start, bool(x.groups)) for x in self._unknowns}
-        self.kernel = Kernel(sums, coordinates, ERROR_SCORES)
+        self.kernel = Kernel(sums, coordinates, nodes(ERROR_NODES))
 
     def _of_rows(self, rows: RowsOfOneSide, values: Mapping[str, Any]) -> Rows:
         columns: dict[str, Floats] = {}
