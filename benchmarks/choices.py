@@ -85,3 +85,47 @@ def cheapest_system(random):
     analysis |= {"target_beta": target} if target else {"failure_cost": loss}
     study = {"parameters": {"a": 1, "b": 1}, "variables": built.variables, "analyses": {"a": analysis}}
     return study, pf, cost, target and ndtr(-target), least
+
+
+def with_a_rare_cost(random):
+    """A failure costs far more if a rare event coincides with it. Gives the study and each expected cost."""
+    built, chance = structure(random, (3.0, 5.0)), float(f"{10 ** random.uniform(-6, -2):.2g}")
+    gains, count = np.array([1, 1.2]), len(built.modes)
+    pf = built.pf([gains] * count)
+    loss = float(f"{1 / pf[0]:.4g}")
+    event, variable = [
+        ("train", {"dist": "bernoulli", "p": chance}),
+        (f"(train > {-ndtri(chance)})", {"dist": "normal", "mean": 0, "std": 1}),
+    ][random.integers(2)]
+    analysis = {"kind": "decision", "options": "gain", "limit_state": built.formula(["gain"] * count)}
+    study = {
+        "parameters": {"gain": {"sweep": gains.tolist()}},
+        "variables": {**built.variables, "train": variable},
+        "analyses": {"a": analysis | {"failure_cost": f"{loss} * (1 + 3 / {chance} * {event})"}},
+    }
+    return study, 4 * loss * pf
+
+
+def reading_under_a_target(random):
+    """A member misses its target, but a good reading would let it stay. Gives the study and that worth."""
+    sigma, error, price = random.uniform(0.1, 0.2), random.uniform(0.05, 0.25), 25.0
+    scores = np.linspace(-9, 7, 1601)
+    masses, load = stats.norm.pdf(scores) / stats.norm.pdf(scores).sum(), stats.gumbel_r(0.42, 0.06)
+    pf = load.sf(np.array([[1], [3]]) * np.exp(sigma * scores))
+    readings = np.linspace(-2, 2, 8001)
+    joint = stats.norm.pdf(readings[:, None], sigma * scores, error) * masses * (readings[1] - readings[0])
+    target = float(f"{(pf[0] @ masses) * random.uniform(0.05, 0.5):.3g}")
+    may_stay = joint @ pf[0] <= target * joint.sum(axis=1)
+    worth = (joint @ (price + 100 * (pf[1] - pf[0])))[may_stay].sum()
+    rows = [{"name": "keep", "gain": 1, "price": 0}, {"name": "strengthen", "gain": 3, "price": price}]
+    analysis = {"kind": "decision", "options": "option", "limit_state": "gain * R - S", "cost": "price"}
+    analysis |= {
+        "failure_cost": 100,
+        "target_pf": target,
+        "tests": {"t": {"measured": "log(R)", "error": error}},
+    }
+    variables = {
+        "R": {"dist": "lognormal", "median": 1, "sigma_log": sigma},
+        "S": {"dist": "gumbel", "loc": 0.42, "scale": 0.06},
+    }
+    return {"cases": {"option": {"rows": rows}}, "variables": variables, "analyses": {"a": analysis}}, worth

@@ -3,6 +3,8 @@
 Each function draws one, and gives the tables of its study with the true pf of each year; NaN up to its age.
 """
 
+import re
+
 import numpy as np
 from scipy import optimize, stats
 from scipy.special import ndtr
@@ -26,7 +28,7 @@ def log_cdf(law, x):
 
 def study(variables, limit_state, years, observations=None, **settings):
     life = {"kind": "lifetime", "limit_state": limit_state, "years": int(years), **settings}
-    life |= {"time": "t"} if " t" in limit_state else {}
+    life |= {"time": "t"} if re.search(r"\bt\b", limit_state) else {}
     tables = {"parameters": {"t": 0}, "variables": variables, "observations": observations or {}}
     return {**tables, "analyses": {"a": life}}
 
@@ -147,4 +149,49 @@ def wearing_out(random):
     failed = np.interp(np.log(np.arange(years + 1) + 1e-9), np.log(edges[1:]), masses.cumsum())
     exact = np.diff(failed) / (masses.sum() - failed[:-1])
     tables = study(variables, "A - t * B", years, observations, age=int(age))
+    return tables, np.where(np.arange(years) >= age, exact, np.nan)
+
+
+def rare_impacts(random):
+    """A yearly load, and an impact at Poisson times that a life may never see."""
+    (load, law), (impact, impacts) = (
+        unit_variable("gumbel", 0.1),
+        unit_variable("lognormal", random.uniform(0.3, 0.5)),
+    )
+    interval, sigma, years = (
+        round(10 ** random.uniform(2, 6)),
+        random.uniform(0.05, 0.15),
+        random.integers(8, 30),
+    )
+    age, size = random.integers(1, years // 2), round(random.uniform(1, 3), 2)
+    variables = {
+        "R": {"dist": "lognormal", "median": 3.3, "sigma_log": sigma},
+        "Q": {**load, "renewed": 1},
+        "A": {**impact, "renewed": {"mean": interval}},
+    }
+    r = 3.3 * np.exp(sigma * GRID)
+    logs = np.tile(log_cdf(law, r) - impacts.sf(r / size) / interval, (years, 1))
+    logs[0] += log_cdf(impacts, r / size)
+    return study(variables, f"min(R - Q, R - {size} * A)", years, age=int(age)), hazard(logs, MASSES, age)
+
+
+def settling(random):
+    """A yearly load, and a settlement that has nearly stopped by the age. Each alone is a quadrature."""
+    (load, law), (final, finals) = (
+        unit_variable("gumbel", 0.12),
+        unit_variable("lognormal", random.uniform(0.2, 0.4)),
+    )
+    age, limit = random.integers(20, 60), round(random.uniform(1.5, 2.5), 2)
+    years, pace = age + random.integers(5, 15), round(age / random.uniform(6, 14), 2)
+    variables = {
+        "R": {"dist": "lognormal", "median": 4, "sigma_log": 0.12},
+        "Q": {**load, "renewed": 1},
+        "F": final,
+        "L": {"dist": "lognormal", "median": limit, "sigma_log": 0.1},
+    }
+    of_load = hazard(np.tile(log_cdf(law, 4 * np.exp(0.12 * GRID)), (years, 1)), MASSES)
+    reached = -np.expm1(-np.arange(1e-9, years + 1) / pace)
+    failed = finals.sf(limit * np.exp(0.1 * GRID) / reached[:, None]) @ MASSES
+    exact = of_load + (1 - of_load) * np.diff(failed) / (1 - failed[:-1])
+    tables = study(variables, f"min(R - Q, L - F * (1 - exp(-t / {pace})))", years, age=int(age))
     return tables, np.where(np.arange(years) >= age, exact, np.nan)

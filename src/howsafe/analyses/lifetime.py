@@ -14,14 +14,20 @@ from howsafe.analyses.common.limit_state import OfLimitState
 from howsafe.analyses.common.over_life.settings import OverLife
 from howsafe.analyses.common.plot_data import wants_pictures
 from howsafe.analyses.common.probability_results import probability_results
-from howsafe.analyses.common.required_beta import Targeted, admissible_with_slack, target_results, verdict_of
+from howsafe.analyses.common.required_beta import (
+    Targeted,
+    admissible_with_slack,
+    target_range,
+    target_results,
+    verdict_of,
+)
 from howsafe.analyses.common.variation import Variation
 from howsafe.errors import InputError, at
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import Node, calls_out, constant
 from howsafe.model.cases import Cases
 from howsafe.model.outcome import END, Display, Labels, Outcome, Result, Role
-from howsafe.solvers.estimate import Effort, Estimate
+from howsafe.solvers.estimate import Z95, Effort, Estimate
 from howsafe.status import Notes
 
 # The curves that a plot shows before each observation are this rough, and so many at most.
@@ -133,7 +139,10 @@ class Lifetime(OfLimitState, OverLife, Targeted):
         if self._admissible is None:
             return Outcome(results, labels, notes)
         admissible, assumed = self.admissible_pf(cases)
-        return Outcome(results | target_results(admissible), labels, notes + assumed)
+        results |= target_results(admissible)
+        if cases.context.draws == 1:
+            results |= self._last_safe_year(Outcome(results), admissible)
+        return Outcome(results, labels, notes + assumed)
 
     def _range_notes(self, cases: Cases) -> Notes:
         """The ranges of what changes with time, in the first and the last year."""
@@ -167,29 +176,43 @@ class Lifetime(OfLimitState, OverLife, Targeted):
             results |= self._judged(outcome)
         return replace(outcome, results=results)
 
-    def _judged(self, outcome: Outcome) -> dict[str, Result]:
-        name = "pf_annual" if self.target_of == "pf_annual" else "pf_cumulative"
-        pf, ends, target = outcome[name], outcome[f"{name}_interval"], outcome["target_pf"]
-        admissible, bound = admissible_with_slack(target), outcome.results["pf"].dims
-        if bound:  # the earliest year goes with the greatest pf and the strictest target
-            pf, ends = pf[:, ::-1], ends[:, ::-1]
-        years, limit = np.arange(1, self.life.horizon + 1), admissible[..., None]
+    @property
+    def _curve(self) -> str:
+        return "pf_annual" if self.target_of == "pf_annual" else "pf_cumulative"
+
+    def _last_safe_year(self, outcome: Outcome, target: np.ndarray) -> dict[str, Result]:
+        """It is found in each case, and then bounded. The envelope of many curves is no curve of any case."""
+        ends, years = outcome[f"{self._curve}_interval"], np.arange(1, self.life.horizon + 1)
 
         def last_safe(curve: np.ndarray) -> np.ndarray:
-            last = np.where(np.isnan(curve), 0, years).max(axis=-1)
-            found = np.where((curve > limit).any(axis=-1), (curve > limit).argmax(axis=-1), last)
-            return np.where((last > 0) & ~np.isnan(admissible), found, np.nan)
+            last, is_over = (
+                np.where(np.isnan(curve), 0, years).max(axis=1),
+                curve > admissible_with_slack(target)[:, None],
+            )
+            found = np.where(is_over.any(axis=1), is_over.argmax(axis=1), last)
+            return np.where((last > 0) & ~np.isnan(target), found, np.nan)
 
-        period = "yearly" if self.target_of == "pf_annual" else "lifetime"
-        worst = np.fmax.reduce(ends, axis=-2)
         span = np.stack([last_safe(ends[..., 1]), last_safe(ends[..., 0])], axis=-1)
         return {
-            "target_beta": Result(-ndtri(target), f"least admissible {period} index", dims=bound),
-            "last_safe_year": Result(last_safe(pf), "the last year before it misses the target", dims=bound),
-            "last_safe_year_interval": Result(
-                span, "its 95% sampling interval", dims=(*bound, "end"), role=Role.DETAIL
+            "last_safe_year": Result(
+                last_safe(outcome[self._curve]), "the last year before it misses the target"
             ),
-            "verdict": Result(verdict_of(worst, target), f"whether {name} meets the target in every year"),
+            "last_safe_year_interval": Result(
+                span, "its 95% sampling interval", dims=("end",), role=Role.DETAIL
+            ),
+        }
+
+    def _judged(self, outcome: Outcome) -> dict[str, Result]:
+        target, bound = outcome["target_pf"], outcome.results["pf"].dims
+        worst = np.fmax.reduce(outcome[f"{self._curve}_interval"], axis=-2)
+        if bound and self.target_of == "pf_annual":  # each value of the intervals has a worst year of its own
+            least = outcome["pf_annual_greatest"][:, 0] - Z95 * outcome["pf_annual_greatest_error"][:, 0]
+            worst[:, 0] = np.fmax(worst[:, 0], least[:, None])
+        period = "yearly" if self.target_of == "pf_annual" else "lifetime"
+        meaning = f"whether {self._curve} meets the target in every year"
+        return {
+            "target_beta": Result(-ndtri(target), f"least admissible {period} index", dims=bound),
+            "verdict": Result(verdict_of(worst, target_range(outcome)), meaning),
         }
 
 

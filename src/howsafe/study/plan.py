@@ -21,7 +21,7 @@ from howsafe.model.outcome import Evaluate, Outcome, in_batches
 from howsafe.model.requirements import violation
 from howsafe.status import Status, note, renumbered
 from howsafe.study.graph.carried_error import with_carried_error
-from howsafe.study.graph.upstream import Upstream
+from howsafe.study.graph.upstream import Upstream, upstream_of
 
 # Chunks of so many cases may grow to a batch, while there are enough of them for a few workers.
 _LONG_CHUNK, _FEWEST_CHUNKS = 4096, 4
@@ -119,9 +119,15 @@ class Plan:
         run, guide = self._over(priors), None
         if traits.noiseless:
             guide = replace(self, analysis=self.analysis.model_copy(update=traits.noiseless))._over(priors)
-        # Indices are shares, which a common error leaves as they are; and a solver's calls are too dear.
-        if self._noisy_upstream and not traits.ranks_intervals and not calls_out(priors.formulas):
-            run = with_carried_error(run, guide or run, self._noisy_upstream)
+        # Indices are shares, which a common error leaves as they are. A solver's calls are too dear to spend
+        # on the carried error, unless a verdict rests on it.
+        is_judged = any(each in self._noisy_upstream for each in upstream_of(self.analysis.target_formulas()))
+        if (
+            self._noisy_upstream
+            and not traits.ranks_intervals
+            and (is_judged or not calls_out(priors.formulas))
+        ):
+            run = with_carried_error(run, guide or run, self._noisy_upstream, is_judged)
         if self.intervals:
             run = over_intervals(run, replace(self.box, learned=frozenset(draws.learned)), guide)
         outcome = self.analysis.conclude(run(cases))

@@ -126,3 +126,19 @@ def test_refusals(settings, cause):
 def test_a_target_that_is_set_replaces_the_studys_own():
     found = howsafe.run("starter", set={"check.target_beta": 3, "check.method": "form"})["check"]
     assert found["target_beta"].values == pytest.approx(3)
+
+
+@pytest.mark.parametrize(("gain", "verdict"), [(0.03, "undecided"), (1, "pass"), (-1, "fail")])
+def test_a_verdict_allows_for_the_sampling_error_of_its_target(gain, verdict):
+    study = {
+        "variables": {"M": {"dist": "normal", "mean": 3, "std": 1}},
+        "analyses": {
+            "old": {"kind": "reliability", "limit_state": "M", "method": "mc", "cov": 0.2},
+            "a": {"kind": "reliability", "limit_state": f"M + {gain}", "target_pf": "old.pf"},
+        },
+    }
+    found = howsafe.run(study)
+    assert found["a"]["verdict"] == verdict
+    assert found["a"]["target_pf_interval"].values == pytest.approx(
+        found["old"]["pf_interval"].values, rel=0.1
+    )

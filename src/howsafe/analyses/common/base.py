@@ -129,6 +129,10 @@ class Analysis(Settings):
         """All that the results depend on. By default, each formula in a setting or a private attribute."""
         return list(formulas_in(self))
 
+    def target_formulas(self) -> list[Node]:
+        """The admissible pf, if the analysis is held to a target."""
+        return list(formulas_in(getattr(self, "_admissible", None)))
+
     def solved_inputs(self) -> list[str]:
         """The inputs that the analysis sets itself, so that the results do not depend on them."""
         return []

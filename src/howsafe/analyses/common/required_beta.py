@@ -256,6 +256,13 @@ def admissible_with_slack(pf: np.ndarray) -> np.ndarray:
     return ndtr(TARGET_SLACK + ndtri(pf))
 
 
+def target_range(outcome: Outcome) -> np.ndarray:
+    """The two ends of the target, along a last axis. They differ if it is the result of sampling."""
+    if "target_pf_interval" in outcome.results:
+        return outcome["target_pf_interval"]
+    return np.stack([outcome["target_pf"]] * 2, axis=-1)
+
+
 def verdict_of(ends: np.ndarray, target_pf: np.ndarray) -> np.ndarray:
     """Pass or fail only where that holds for all of a case's values of pf and of its target."""
     ends, admissible = ends.reshape(len(ends), -1), admissible_with_slack(target_pf).reshape(len(ends), -1)
@@ -272,6 +279,6 @@ def with_verdict(outcome: Outcome, name: str = "verdict") -> Outcome:
     results = {
         **outcome.results,
         "target_beta": replace(outcome.results["target_beta"], values=-ndtri(outcome["target_pf"])),
-        name: Result(verdict_of(ends, outcome["target_pf"]), "whether pf meets the target"),
+        name: Result(verdict_of(ends, target_range(outcome)), "whether pf meets the target"),
     }
     return replace(outcome, results=results)

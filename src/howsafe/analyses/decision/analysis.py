@@ -23,10 +23,12 @@ from howsafe.analyses.decision.settings import NUMBER, DecisionSettings
 from howsafe.arrays import Floats, Integers
 from howsafe.distributions.families import FAMILIES
 from howsafe.distributions.marginals import Marginal
-from howsafe.formulas.graph import Node, constant
+from howsafe.formulas.graph import Node, constant, ordered
+from howsafe.formulas.sides import has_sides
 from howsafe.model.cases import Cases
 from howsafe.model.model import Model
 from howsafe.model.outcome import END, Display, Labels, Outcome, Result, Role
+from howsafe.numerics import on_one_thread
 from howsafe.solvers.estimate import Estimate
 from howsafe.solvers.weighted import ratios
 from howsafe.status import Notes, Status, note, renumbered
@@ -141,6 +143,13 @@ class Decision(DecisionSettings):
             ]
             paying = timing.payment * (1 - failed * (timing.paid_after > 0))
         calls, notes = whole.calls.reshape(-1, count).sum(axis=1), self._by_case(whole.notes)
+        if self._life and (self._asked or self._is_entangled(cases)):
+            text = (
+                "a failure mode has nearly stopped growing, and a random cost or a test cannot be valued for "
+                "it; give the costs as numbers, and leave out tests and knowing"
+            )
+            is_thin = whole.details["in_thin_bands"] > cases[self.cov].min() * whole.pf
+            notes += self._by_case(note(is_thin, Status.DOUBTFUL, text))
         if self._is_entangled(cases):
             sums, more, spent = self._by_sampling(cases)
             calls, notes = calls + spent, notes + more
@@ -181,6 +190,7 @@ class Decision(DecisionSettings):
             results["swtp"] = Result(options[self.swtp], "what society should pay to save a life")
         return results
 
+    @on_one_thread()
     def run(self, cases: Cases) -> Outcome:
         options, count = self._each_option(cases), self._options.count
         found = self._expectations(cases, options)
@@ -239,13 +249,15 @@ class Decision(DecisionSettings):
         return tuple(found)
 
     def _is_entangled(self, cases: Cases) -> bool:
-        """Whether a cost is random, or has a prior that pf has too.
+        """Whether a cost must be sampled together with the failure.
 
-        Its mean times pf is then not the risk.
+        If it is random, or shares a prior with pf, its mean times pf is not the risk. If a prior decides
+        its branch, the draws may miss a rare one.
         """
         priors, model = cases.context.priors, _declared(cases)
         shared = {*model.priors_of(*self.stakes)} & {*model.priors_of(self._formula, *self._evidence)}
-        return bool(model.variables_of(*self.stakes) or (priors and shared))
+        may_be_rare = any(has_sides(node) and model.priors_of(node) for node in ordered(self.stakes))
+        return bool(model.variables_of(*self.stakes) or (priors and (shared or may_be_rare)))
 
     def _losses(self, case: Cases, beside: list[Node]) -> Losses:
         noise = {NOISE: Marginal(FAMILIES["normal"], constant(0), constant(1))}
@@ -275,7 +287,7 @@ class Decision(DecisionSettings):
             own = losses.knowledge.notes(
                 losses.observed, tally, tally.log_mean(tally.first.bottom[0]), losses.effort
             )
-            notes, calls[number] = notes + renumbered(own, number), losses.calls
+            notes, calls[number] = notes + renumbered(own + losses.notes, number), losses.calls
         return sums, notes, calls
 
     def _worths(

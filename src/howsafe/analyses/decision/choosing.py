@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from howsafe.analyses.common.required_beta import admissible_with_slack, verdict_of
+from howsafe.analyses.common.required_beta import admissible_with_slack, target_range, verdict_of
 from howsafe.arrays import Floats, Integers, Mask
 from howsafe.model.outcome import Outcome, Result
 from howsafe.solvers.estimate import Z95
@@ -51,9 +51,9 @@ class Choice:
             pf, target = (self._bounded(name).swapaxes(1, 2) for name in (judged, "target_pf"))
             ends = outcome[f"{judged}_interval"].reshape(self.shape[0], -1, len(names), 2).swapaxes(1, 2)
             ends = np.where(np.isnan(ends), pf[..., None], ends)
-            self.verdicts = verdict_of(*(x.reshape(allowed.size, -1) for x in (ends, target))).reshape(
-                self.shape
-            )
+            targets = target_range(outcome).reshape(self.shape[0], -1, len(names), 2).swapaxes(1, 2)
+            by_option = (x.reshape(allowed.size, -1) for x in (ends, targets))
+            self.verdicts = verdict_of(*by_option).reshape(self.shape)
             allowed &= pf.max(axis=2) <= admissible_with_slack(target.min(axis=2))
         self.best = np.where(allowed, self.regret.max(axis=1), np.inf).argmin(axis=1)
         self.is_made = allowed.any(axis=1, keepdims=True)

@@ -18,12 +18,15 @@ from howsafe.model.outcome import Labels, Outcome, Result, Role
 from howsafe.solvers.problem import slopes
 from howsafe.solvers.weighted import ratios
 from howsafe.solvers.weighted.mixtures import Mixtures, Proposal
+from howsafe.solvers.weighted.ratios import Tally
 from howsafe.status import Note, Notes, Status, note
 
 # The points for a rule, and for one that guides a search; within so many calls. And the points of a bin.
 _POINTS, _ROUGH_POINTS, _MOST_CALLS, _POINTS_A_BIN = 2**17, 2**14, 1.5e7, 128
 # A worth is a difference, so its two parts are sampled to no more than this error.
 _LOOSEST_COV = 0.02
+# A rule whose own error matters is found again on so many times the points.
+_MORE_POINTS = 8
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,9 @@ class Valuation:
         ]
         self._program = Program(losses.lives.knowledge.in_standard_space(formulas))
         self.rule, self.spread = Rule(np.empty(0), np.array([options.usual])), 1.0
+        # The rules with the target's boundaries moved by a standard error each way, and where those lie.
+        self._neighbours: list[Rule] = []
+        self._windows: list[tuple[int, float, float]] = []
         most = _MOST_CALLS / (losses.lives.stretches * len(losses.options))
         wanted = _ROUGH_POINTS if self.effort.exploratory else max(min(_POINTS, most), _ROUGH_POINTS)
         self.points = int(max(min(wanted, losses.budget // 4), BATCHES))
@@ -90,21 +96,38 @@ class Valuation:
         answers = self._answers(sample)[0]
         return 1.0 * (answers > 0) if self.question.is_binary else answers
 
-    def _gain(self, sample: Sample) -> Floats:
+    def _gain(self, sample: Sample, rule: Rule) -> Floats:
         answers, _, breakage = self._answers(sample)
         total = sample.total
-        then = total[self.rule(self._placed(sample)), np.arange(len(answers))]
+        then = total[rule(self._placed(sample)), np.arange(len(answers))]
         if self.question.breakage is not None:
             then = np.where(answers > 0, then, breakage * sample.standing)
         return total[self.options.usual] - then
 
     def _parts(self, sample: Sample) -> Floats:
-        gain = self._gain(sample)
+        gain = self._gain(sample, self.rule)
         return np.array([gain.clip(0), gain.clip(max=0)])
 
     def _beside(self, sample: Sample) -> Floats:
         answers, cost, _ = self._answers(sample)
-        return np.array([self._gain(sample), cost * sample.standing, np.isnan(answers) * sample.standing])
+        strict, lenient = (self._gain(sample, each) for each in self._neighbours or [self.rule] * 2)
+        return np.array(
+            [
+                self._gain(sample, self.rule),
+                cost * sample.standing,
+                np.isnan(answers) * sample.standing,
+                (lenient - strict) / 2,
+                sample.total[self.options.usual],
+            ]
+        )
+
+    def _for_the_rule(self, sample: Sample) -> Floats:
+        """What the rule rests on: the risks, the gains, and the failures near each boundary of the target."""
+        answers, failed = self._placed(sample), sample.first.sum(axis=0)
+        near = [
+            failed[option] * (answers > least) * (answers < most) for option, least, most in self._windows
+        ]
+        return np.vstack([sample.risk, failed, self._parts(sample), *near])
 
     def _where_it_tells(self) -> Mixtures:
         """Where the answer is as at a failure and all else as usual; or both sides of a test."""
@@ -149,10 +172,15 @@ class Valuation:
                 parts.append([_binned(table * weights, bins, len(edges) + 1) for table in tables])
             sums.append([np.sum(each, axis=0) for each in zip(*parts, strict=True)])
         losses, *counted = map(np.array, zip(*sums, strict=True))
-        allowed = np.ones(losses.shape[1:], dtype=bool)
-        if options.admissible is not None:
-            allowed = meeting(counted[0], counted[1], options.admissible)
-        self.rule = cheapest_rule(edges, losses, allowed, options.usual)
+        if options.admissible is None:
+            self.rule = cheapest_rule(edges, losses, np.ones(losses.shape[1:], dtype=bool), options.usual)
+            return
+        allowed = meeting(edges, counted[0], counted[1], options.admissible)
+        self.rule, *self._neighbours = (
+            cheapest_rule(edges, losses, each, options.usual)
+            for each in (allowed.best, allowed.strict, allowed.lenient)
+        )
+        self._windows = allowed.windows
 
     def _edges(self, answers: Floats, weights: Floats, count: int) -> Floats:
         """With as many samples in each bin, they are finest where the samples were sent."""
@@ -165,29 +193,37 @@ class Valuation:
         edges = np.unique(np.quantile(known, levels, method="inverted_cdf"))
         return edges[1:] if len(edges) > 1 else edges
 
-    def worth(self) -> Worth:
-        losses, effort, proposal = self.losses, self.effort, self.losses.proposal([self._where_it_tells()])
-        rows = Rows(
-            losses,
-            lambda sample: np.vstack([sample.risk, sample.first.sum(axis=0), self._parts(sample)]),
-            is_each=True,
-        )
-        for stream, count in enumerate((self.points // 4, self.points)):
+    def _valued(self, proposal: Proposal, counts: Sequence[int], turn: int) -> Tally:
+        """Finds the rule on samples of these sizes in turn, and values the last on a sample of its own."""
+        losses, effort, rows = self.losses, self.effort, Rows(self.losses, self._for_the_rule, is_each=True)
+        for stream, count in enumerate(counts, 10 * turn):
             ratios.fit(rows, proposal, effort.reseeded(stream), losses.first, self.points // 4)
             self._find_rule(rows, proposal, count, stream)
-        rows = Rows(losses, self._parts, self._beside)
+        rows, proposal = Rows(losses, self._parts, self._beside), replace(proposal)
         ratios.fit(rows, proposal, effort, losses.first, self.points // 4)
-        tally = ratios.sample(rows, proposal, effort, self.points // 2, max(losses.budget // 4, self.points))
-        gain, cost, undefined = tally["beside"].ratio[:, 0]
+        return ratios.sample(rows, proposal, effort, self.points // 2, max(losses.budget // 4, self.points))
+
+    def worth(self) -> Worth:
+        losses, proposal = self.losses, self.losses.proposal([self._where_it_tells()])
+        tally = self._valued(proposal, (self.points // 4, self.points), 0)
+        gain, cost, undefined, of_the_rule, usual = tally["beside"].ratio[:, 0]
+        # A value below a hundredth of what is at stake need not be known to the asked share of itself.
+        scale = max(abs(gain), abs(usual) / 100)
+        if abs(of_the_rule) > self.effort.cov * scale and not self.effort.exploratory:
+            count = int(min(_MORE_POINTS * self.points, max(losses.budget // 2, self.points)))
+            tally = self._valued(proposal, (count,), 1)
+            gain, cost, undefined, of_the_rule, usual = tally["beside"].ratio[:, 0]
         log_evidence = tally.log_mean(tally.first.bottom[0])
-        notes = losses.knowledge.notes(losses.observed, tally, log_evidence, losses.effort)
+        notes = losses.knowledge.notes(losses.observed, tally, log_evidence, losses.effort) + losses.notes
         notes += note(undefined > 1e-6, Status.DOUBTFUL, "its formula is undefined for some values; check it")
+        text = "the answers at which an option meets the target are not known well enough; raise max_calls"
+        notes += note(abs(of_the_rule) > losses.effort.cov * scale, Status.DOUBTFUL, text)
         # What may be ignored cannot do harm, so a loss here is noise in the rule.
         is_harmless = self.question.breakage is None and self.options.admissible is None
         value = (max(gain, 0) if is_harmless else gain) - cost
         return Worth(
             value,
-            tally["beside"].error[0, 0],
+            float(np.hypot(tally["beside"].error[0, 0], of_the_rule)),
             self._in_words(),
             tuple(x for x in notes if x.status > Status.OK),
         )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from howsafe.analyses.common.life.branch_locations import BranchLocations
 from howsafe.analyses.common.life.curve import sample_sizes
 from howsafe.analyses.common.life.knowledge import Knowledge
 from howsafe.analyses.common.life.lives import Life, Lives
@@ -13,8 +14,10 @@ from howsafe.arrays import Floats, Integers, Mask
 from howsafe.formulas.graph import Node, Program
 from howsafe.model.cases import Cases
 from howsafe.solvers.estimate import Effort
+from howsafe.solvers.variance.moments import UNREACHED
 from howsafe.solvers.weighted.mixtures import Mixtures, Proposal
 from howsafe.solvers.weighted.ratios import Terms
+from howsafe.status import Status, note
 
 # A row below this share of the greatest needs no precision.
 _SLIGHT = 1e-3
@@ -68,16 +71,32 @@ class Losses:
         )
         self.observed = self.knowledge.observed(effort, lives.observed.thorough)
         self.failures = self.observed.covering(lives.located.anchors)
+        self._locate_branches(life, stakes)
         self._stakes = Program(own.in_standard_space(stakes))
         first, budget = sample_sizes(lives, effort)
         self.first, self.budget = first, max(budget // (1 if effort.max_calls is None else options.size), 4)
+
+    def _locate_branches(self, life: Life, stakes: Sequence[Node]) -> None:
+        """A cost may be great on a rare branch. A failure's cost counts only where it fails as well."""
+        lives, own = self.lives, self.lives.knowledge
+        last_year = own.cases.with_values({life.time: 1.0 * lives.years})
+        cost, *of_failure = stakes
+        paid = BranchLocations.of(own, lives.observed, [cost])
+        lost = BranchLocations.of(own, lives.observed, of_failure, own.problem(life.limit_state, last_year))
+        self.branches = [
+            self.observed.covering(each) for each in (*paid.anchors, *lost.anchors) if each.shares.any()
+        ]
+        is_unreached = paid.unreached(lives.observed.log_readings) | lost.unreached(
+            lives.located.total[:, -1]
+        )
+        self.notes = note(is_unreached.any(), Status.DOUBTFUL, f"a cost {UNREACHED}")
 
     @property
     def calls(self) -> int:
         return int(self.lives.calls.sum()) + self.knowledge.counts["calls"]
 
     def proposal(self, more: Sequence[Mixtures] = ()) -> Proposal:
-        return self.knowledge.proposal(self.observed, [self.failures, *more], self.effort)
+        return self.knowledge.proposal(self.observed, [self.failures, *self.branches, *more], self.effort)
 
     def at(self, u: Floats, random: np.random.Generator) -> tuple[Floats, Sample]:
         """The log of the likelihood of (1, dimension, n) points, and the losses there."""

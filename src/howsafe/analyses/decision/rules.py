@@ -17,6 +17,8 @@ BATCHES = 8
 _MANY_BINS, _WINDOW = 100, 1 / 40
 # In standard errors of a bin: the price of a change among many bins and among few, and the most a bin counts.
 _PRICE, _PRICE_OF_FEW, _MOST = 20.0, 1.0, 50.0
+# A boundary of the target is fitted to the bins whose pf is within this factor of it, if there are so many.
+_FITTED_FACTOR, _FEWEST_FITTED = 2.5, 40
 
 
 @dataclass(frozen=True)
@@ -57,19 +59,75 @@ def cheapest_rule(edges: Floats, losses: Floats, allowed: Mask, usual: int) -> R
     return Rule(edges[changes], path[[0, *(changes + 1)]])
 
 
-def meeting(failing: Floats, standing: Floats, admissible: Floats) -> Mask:
-    """Where each option meets its target in all periods, from (batches, periods, options, bins) sums.
+@dataclass(frozen=True)
+class Allowed:
+    """Where each option meets its target, as (options, bins).
 
-    Where none does, the safest counts as allowed.
+    `strict` and `lenient` have each boundary moved by its standard error. `windows` holds, for each boundary,
+    its option and the least and the greatest answer that it was fitted to.
+    """
+
+    best: Mask
+    strict: Mask
+    lenient: Mask
+    windows: list[tuple[int, float, float]]
+
+
+def meeting(edges: Floats, failing: Floats, standing: Floats, admissible: Floats) -> Allowed:
+    """From sums of the shape (batches, periods, options, bins). The target must be met in all periods.
+
+    Where no option meets it, the safest counts as allowed.
     """
     with np.errstate(all="ignore"):
         pf = np.nan_to_num(_smoothed(failing.sum(axis=0)) / _smoothed(standing.sum(axis=0)))
     worst = pf.argmax(axis=0)[None, None]
-    excess = np.take_along_axis(failing - admissible[:, None] * standing, worst, axis=1)[:, 0]
-    scores = (excess.sum(axis=0) / _noise(excess)).clip(-_MOST, _MOST)
-    allowed = np.array([_cheapest_path(np.stack([(-each).clip(0), each.clip(0)])) for each in scores]) == 1
+    failing, tolerated = (
+        np.take_along_axis(x, worst, axis=1)[:, 0] for x in (failing, admissible[:, None] * standing)
+    )
+    scores = ((failing - tolerated).sum(axis=0) / _noise(failing - tolerated)).clip(-_MOST, _MOST)
+    rough = np.array([_cheapest_path(np.stack([(-each).clip(0), each.clip(0)])) for each in scores]) == 1
+    allowed, windows = np.repeat(rough[None], 3, axis=0), []
+    if len(edges) < _MANY_BINS:  # with few answers, each bin decides for itself
+        allowed[1:] = np.where(np.abs(scores) < 1, np.array([False, True])[:, None, None], rough)
+    for option, place in zip(*np.nonzero(np.diff(rough)), strict=True) if len(edges) >= _MANY_BINS else ():
+        bins = _near_the_target(pf.max(axis=0)[option] / admissible[option], place)
+        answers = (edges[bins - 1] + edges[bins]) / 2
+        if (
+            excess := _fitted_excess(answers, failing[:, option, bins], tolerated[:, option, bins])
+        ) is not None:
+            allowed[:, option, bins] = excess <= 0
+            windows.append((option, answers[0], answers[-1]))
     safest = _cheapest_path(1.0 * (pf.max(axis=0) > pf.max(axis=0).min(axis=0)))
-    return allowed | (~allowed.any(axis=0) & (np.arange(len(allowed))[:, None] == safest))
+    allowed |= ~allowed.any(axis=1, keepdims=True) & (np.arange(len(rough))[:, None] == safest)
+    return Allowed(allowed[0], allowed[1], allowed[2], windows)
+
+
+def _near_the_target(ratios: Floats, place: int) -> Integers:
+    """The inner bins about a place, as far as the ratio of pf to the target stays near 1."""
+    far = np.flatnonzero(~((ratios > 1 / _FITTED_FACTOR) & (ratios < _FITTED_FACTOR)))
+    start, stop = far[far < place].max(initial=0), far[far > place + 1].min(initial=len(ratios) - 1)
+    return np.arange(start + 1, stop)
+
+
+@np.errstate(all="ignore")
+def _fitted_excess(answers: Floats, failing: Floats, tolerated: Floats) -> Floats | None:
+    """log(pf / target) in each bin, by a parabola in the answer; then that plus and minus its standard error.
+
+    Under a target, the value of a test changes in proportion to a shift of the boundary, and single bins are
+    too noisy to place it. The fit is Poisson regression on (batches, bins) sums, by Newton's method.
+    """
+    if len(answers) < _FEWEST_FITTED or not np.ptp(answers) > 0:
+        return None
+    terms, coefficients = np.vander((answers - answers.mean()) / answers.std(), 3), np.zeros(3)
+    for _ in range(12):
+        expected = tolerated * np.exp(terms @ coefficients)
+        inverse = np.linalg.pinv(np.nan_to_num((terms.T * expected.sum(axis=0)) @ terms, posinf=0, neginf=0))
+        coefficients += (inverse @ terms.T @ (failing - expected).sum(axis=0)).clip(-1, 1)
+    # The sandwich estimate of the error, with each bin of each batch as an independent observation.
+    covariance = inverse @ (terms.T * ((failing - expected) ** 2).sum(axis=0)) @ terms @ inverse
+    error = np.sqrt(np.einsum("bi,ij,bj->b", terms, covariance, terms))
+    excess = terms @ coefficients + np.array([0, 1, -1])[:, None] * error
+    return excess if np.isfinite(excess).all() else None
 
 
 def _smoothed(sums: Floats) -> Floats:

@@ -105,6 +105,11 @@ class Observed:
         self.crowded = left.sum(axis=1) > 0
         self.plausibility = chdtrc(len(self.readings.residuals), misfit.min(axis=1))
 
+    @property
+    def main_frames(self) -> Frames:
+        """The posterior of each case about its highest peak, or the model itself if there are no readings."""
+        return self._frames(self._peaks.u[:, :1])
+
     def _frames(self, u: Floats) -> Frames:
         cases = np.repeat(np.arange(self.size), u.shape[1])
         return self.readings.take(cases).frames(u.reshape(len(cases), -1))

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from howsafe.model.cases import Cases
-from howsafe.model.outcome import Evaluate, Outcome, Result, Role
+from howsafe.model.outcome import END, Evaluate, Outcome, Result, Role
 from howsafe.solvers.estimate import interval
 from howsafe.study.graph.upstream import Upstream, shifted
 
 
-def with_carried_error(evaluate: Evaluate, guide: Evaluate, upstream: Sequence[Upstream]) -> Evaluate:
+def with_carried_error(
+    evaluate: Evaluate, guide: Evaluate, upstream: Sequence[Upstream], has_sampled_target: bool
+) -> Evaluate:
     """To first order: each upstream analysis is moved by its standard error, and `guide` shows the change."""
 
     def run(cases: Cases) -> Outcome:
@@ -32,9 +34,21 @@ def with_carried_error(evaluate: Evaluate, guide: Evaluate, upstream: Sequence[U
                 results |= _widened(outcome, change / np.where(change > 0, before["pf"], 1))
             else:
                 results |= _with_error(outcome, name, change)
-        return replace(outcome, results=results)
+        if has_sampled_target and "target_pf" in before.results:
+            results |= _of_target(outcome, [each["target_pf"] for each in (before, *moved)])
+        return replace(outcome, results=results, labels={**END, **outcome.labels})
 
     return run
+
+
+def _of_target(outcome: Outcome, targets: Sequence[np.ndarray]) -> dict[str, Result]:
+    """`targets` are the target as it is, and with each upstream analysis moved."""
+    with np.errstate(all="ignore"):
+        cov = np.nan_to_num(np.linalg.norm(np.array(targets[1:]) / targets[0] - 1, axis=0))
+    target = outcome.results["target_pf"]
+    ends = np.stack(interval(target.values, cov), axis=-1)
+    meaning = "95% sampling interval of the target"
+    return {"target_pf_interval": Result(ends, meaning, dims=(*target.dims, "end"), role=Role.DETAIL)}
 
 
 def _widened(outcome: Outcome, cov: np.ndarray) -> dict[str, Result]:

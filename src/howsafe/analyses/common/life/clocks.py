@@ -37,6 +37,16 @@ def clocks_of(model: Model, names: Sequence[str]) -> list[Clock]:
     return [Clock(tuple(names[i] for i in group), model.renewals[names[group[0]]]) for group in groups]
 
 
+def sampled_interval(renewal: Renewal | None, years: Any, longest: float) -> Any:
+    """The mean interval at which Poisson times are drawn: a rare load comes as often as `longest` allows."""
+    return np.minimum(years, longest) if renewal and renewal.at_random else years
+
+
+def log_likelihood_ratio(years: Any, sampled: Any, duration: Any, count: Any) -> Any:
+    """Of `count` Poisson times within a duration, at the true mean interval and at the sampled one."""
+    return count * np.log(sampled / years) + duration * (1 / sampled - 1 / years)
+
+
 def next_renewal(renewal: Renewal, years: Any, now: Any, count: int, random: np.random.Generator) -> Any:
     if renewal.at_random:
         return now + years * random.standard_exponential(count)

@@ -1,6 +1,7 @@
 """The failure probability of each year of a life, and of all years so far."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from howsafe.analyses.common.life.yearly import ALL_BUT_GONE, NEGLIGIBLE, by_yea
 from howsafe.analyses.common.solution import Solution
 from howsafe.arrays import Floats, Integers, Mask
 from howsafe.model.cases import Cases
+from howsafe.numerics import on_one_thread
 from howsafe.solvers.estimate import Effort, Estimate, merged
 from howsafe.solvers.problem import in_blocks
 from howsafe.solvers.sampling.stopping import with_undefined
@@ -20,6 +22,8 @@ from howsafe.solvers.weighted.ratios import Terms
 # The first round and the least sample: of one case, of one among many, and of a draw or a step of a search.
 _FIRST, _FIRST_OF_MANY, _FIRST_OF_DRAWS = 2048, 512, 128
 _MANY = 16
+# The least sample holds about so many Poisson renewals in each year, and so many points for each thin band.
+_RENEWALS_A_YEAR, _POINTS_A_BAND = 100, 100
 # A few cases get a sample of this size where that takes no more than so many calls, about 0.2 s.
 _AMPLE, _CALLS_IN_A_MOMENT = 2**15, 2e6
 _COV_OF_A_DRAW = 0.15
@@ -44,6 +48,7 @@ class Asked:
         return self if self.weights is None else replace(self, weights=self.weights[cases])
 
 
+@on_one_thread()
 def solve_life(life: Life, cases: Cases, effort: Effort, asked: Asked) -> Estimate:
     """Of the whole life after the age. Its details are, as (cases, years):
 
@@ -81,6 +86,10 @@ def sample_sizes(lives: Lives, effort: Effort) -> tuple[int, int]:
     least *= max(1, (lives.knowledge.dimension + lives.located.anchors.shares.shape[1]) // 12)
     # So many renewals leave little to chance within a life, and make each one dear.
     least = min(least, max(256, int(2 * _CALLS_IN_A_MOMENT / stretches)))
+    # A year in which no sampled life has a renewal would seem to be safe from it, and to be known well.
+    least = max(least, int((_RENEWALS_A_YEAR if lives.is_thorough else 4) * lives.lives_for_a_renewal))
+    if lives.thin_bands:
+        least = max(least, (_POINTS_A_BAND if lives.is_thorough else 4) * lives.life.horizon)
     budget = max(min(_USUAL_VARIANCE / effort.cov**2, _MOST_CALLS / stretches), effort.min_samples)
     if effort.max_calls is not None:
         each_life = stretches + lives.life.horizon * bool(lives.clocks)
@@ -97,7 +106,12 @@ class _Curve:
     def terms(self, cases: Integers, u: Floats, random: np.random.Generator, fitting: bool) -> Terms:
         lives = self.lives
         recorded = bool(lives.clocks) if fitting else self.asked.drivers
-        _, logs, history = lives.run(cases, u, random, recorded)
+        log_weights: Any = 0.0
+        for bands in lives.thin_bands:
+            u, more = bands.widened(cases, u)
+            log_weights = log_weights + more
+        values, logs, history = lives.run(cases, u, random, recorded)
+        logs = logs + log_weights
         standing, scores = lives.standing(history), history.scores
         groups = {"annual": (history.first, standing)}
         if fitting:
@@ -113,7 +127,7 @@ class _Curve:
             cumulative[year] += cumulative[year - 1]
         groups |= {"cumulative": (cumulative, now), "undefined": (history.undefined[None], now)}
         if self.asked.drivers:
-            groups |= self.drivers.groups(cases, u, history, now)
+            groups |= self.drivers.groups(cases, values, history, now)
         return Terms(logs, groups)
 
     def aimed(self, cases: Integers, ratios: Floats, bottoms: Floats) -> Mask:
@@ -141,6 +155,7 @@ class _Curve:
             "evidence": np.nan_to_num(np.exp(log_evidence - total)).clip(max=1),
             "pareto_k": tally.pareto_k,
         }
+        details["in_thin_bands"] = sum((each.probability for each in lives.thin_bands), np.zeros(len(cases)))
         details["year_point"] = lives.by_year(lives.located.points).swapaxes(0, 1)
         if self.asked.weights is not None:
             details |= {"weighted": tally["weighted"].ratio[0], "weighted_error": tally["weighted"].error[0]}

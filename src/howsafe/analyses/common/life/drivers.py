@@ -2,6 +2,9 @@
 stand.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -10,6 +13,7 @@ from howsafe.analyses.common.life.paths import History
 from howsafe.analyses.common.life.yearly import NEGLIGIBLE
 from howsafe.arrays import Floats, Integers
 from howsafe.formulas.operations import density
+from howsafe.model.model import score_of
 from howsafe.solvers.weighted.ratios import Tally
 
 _STAGES = ("early", "late")
@@ -21,7 +25,7 @@ class Drivers:
     """`years` are the places of the first year whose pf counts, and of the last, as (2, cases)."""
 
     def __init__(self, lives: Lives) -> None:
-        self.lives = lives
+        self.lives, self._once = lives, [*lives.knowledge.sampled, *lives.detections]
         with np.errstate(invalid="ignore"):
             first_order = lives.by_year(lives.located.total) - lives.observed.log_readings
         counts = lives.assessed() & (first_order > np.log(NEGLIGIBLE))
@@ -30,23 +34,23 @@ class Drivers:
         )
 
     def groups(
-        self, cases: Integers, u: Floats, history: History, now: Floats
+        self, cases: Integers, values: Mapping[str, Any], history: History, now: Floats
     ) -> dict[str, tuple[Floats, Floats]]:
         """The first two moments of the scores, at the failures of each stage and of what stands `now`."""
-        groups: dict[str, tuple[Floats, Floats]] = {
-            "standing": (_moments(u.swapaxes(0, 1)[: len(self.lives.knowledge.sampled)]) * now, now)
-        }
+        once = {name: values[str(score_of(name).name)] for name in self._once}
+        of_all = np.reshape(list(once.values()), (len(once), *now.shape[1:]))
+        groups: dict[str, tuple[Floats, Floats]] = {"standing": (_moments(of_all) * now, now)}
         for name, year in zip(_STAGES, self.years[:, cases], strict=True):
             loss = history.first[year, np.arange(len(cases))]
-            groups[name] = _moments(self._scores(u, history, year)) * loss, loss[None]
+            groups[name] = _moments(self._scores(once, history, year)) * loss, loss[None]
         return groups
 
-    def _scores(self, u: Floats, history: History, years: Integers) -> Floats:
+    def _scores(self, once: Mapping[str, Floats], history: History, years: Integers) -> Floats:
         """Of each variable at a failure in each case's year, as (variables, cases, n)."""
         lives, knowledge = self.lives, self.lives.knowledge
         assert history.scores is not None
         *renewed, chance = history.scores[years, :, np.arange(len(years))].swapaxes(0, 1).astype(float)
-        scores = dict(zip(knowledge.sampled, u.swapaxes(0, 1), strict=False))
+        scores = dict(once)
         scores |= zip((name for clock in lives.clocks for name in clock.variables), renewed, strict=True)
         size = np.abs(chance).clip(1e-38, 1 - 1e-7)
         if lives.pivot in lives.life.renewals:  # as the mean of the year's greatest, where that fails
@@ -61,7 +65,7 @@ class Drivers:
         """(cases, stages, variables), as unit vectors that are positive for a resistance."""
         knowledge, stages = self.lives.knowledge, []
         usual = np.zeros((2, len(knowledge.variables), knowledge.cases.size))
-        places = [knowledge.variables.index(name) for name in knowledge.sampled]
+        places = [knowledge.variables.index(name) for name in self._once]
         usual[1], usual[:, places] = 1, tally["standing"].ratio.reshape(2, len(places), knowledge.cases.size)
         for name in _STAGES:
             mean, square = tally[name].ratio.reshape(usual.shape)

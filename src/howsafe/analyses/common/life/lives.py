@@ -11,6 +11,7 @@ from howsafe.analyses.common.life.clocks import Clock, clocks_of
 from howsafe.analyses.common.life.knowledge import Knowledge
 from howsafe.analyses.common.life.paths import History, Paths
 from howsafe.analyses.common.life.pivot import Pivot, Sides
+from howsafe.analyses.common.life.thin_bands import ThinBands, thin_bands
 from howsafe.arrays import Floats, Integers
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import Node, Program, calls_out, constant, symbols
@@ -76,14 +77,28 @@ class Lives:
             name: float(np.median(1 / cases[life.renewals[name].years])) for name in renewed
         }
         self.pivot, sides, start = self._pivot(cases, rates, once if beside is None else [])
-        knowledge.sampled = [name for name in once if name != self.pivot]
+        self.detections = self._detections(cases, once)
+        knowledge.sampled = [name for name in once if name != self.pivot and name not in self.detections]
         self.clocks: list[Clock] = clocks_of(model, [name for name in renewed if name != self.pivot])
-        inside = [x for x in life.evidence if self.pivot in symbols(x)]
+        inside = [x for x in life.evidence if symbols(x) & {self.pivot, *self.detections}]
         self._likelihood = knowledge.likelihood([x for x in life.evidence if x not in {*inside}])
         placed, before = (knowledge.in_standard_space(each) for each in (sides, start))
         self._left = Program([op.log(op.maximum(1 - before[0] - before[1], 0))])
         renewal = life.renewals.get(self.pivot)
-        self._paths = Paths(placed, before, renewal, bool(self.pivot), self.clocks, life.time, life.years)
+        renewals = [*(clock.renewal for clock in self.clocks), renewal]
+        rare = [x for x in renewals if x and x.at_random and (cases[x.years] > life.horizon).any()]
+        # Together, the rare loads are sampled about once in a life. More would make their weights scatter.
+        longest = life.horizon * len(rare) or np.inf
+        intervals = [min(cases[x.years].max(), longest) for x in renewals if x and x.at_random]
+        self.lives_for_a_renewal = max(intervals, default=0.0)
+        self._paths = Paths(
+            placed, before, renewal, bool(self.pivot), self.clocks, life.time, life.years, longest
+        )
+        self.thin_bands: list[ThinBands] = []
+        if self.changes and not self.is_dear:
+            self.thin_bands = thin_bands(
+                knowledge, self.observed, life.limit_state, life.time, self.age, self.years
+            )
         self._proposals = [self._proposal_of(clock) for clock in self.clocks]
         self.stretches = life.horizon * (1 + sum(rates[clock.variables[0]] for clock in self.clocks))
         self.calls = np.zeros(cases.size, dtype=int)
@@ -112,9 +127,6 @@ class Lives:
         names = [name for name in rates if _SLOWEST_PIVOT * rates[name] >= max(rates.values())]
         if not rates:
             names = [name for name in once if name not in symbols(*readings_in(life.evidence))]
-        inputs: dict[str, Range] = {name: (np.min(x), np.max(x)) for name, x in cases.values.items()}
-        inputs |= dict.fromkeys(knowledge.learned, (np.float64(np.nan),) * 2)
-        inputs[life.time] = np.float64(1), np.float64(life.horizon)
         nothing = constant(0), constant(0)
         names = [name for name in names if name in symbols(life.limit_state) and name not in knowledge.priors]
         model = cases.model
@@ -122,7 +134,7 @@ class Lives:
             key=lambda x: (-round(rates.get(x, 0), 9), model.variables[x].family.discrete, -weights[x])
         )
         for name in names[:_MOST_PIVOTS_TRIED]:
-            if pivot := Pivot.of(model, name, knowledge.variables, inputs):
+            if pivot := Pivot.of(model, name, knowledge.variables, self._input_ranges(cases)):
                 margins = [life.limit_state, *(x for x in margins_in(life.evidence) if name in symbols(x))]
                 found = [sides for x in margins if (sides := pivot.sides(x)) and self._agrees(name, x, sides)]
                 if len(found) == len(margins):
@@ -131,6 +143,29 @@ class Lives:
                         start = op.maximum(start[0], below), op.maximum(start[1], above)
                     return name, found[0], start
         return "", (constant(0), life.limit_state <= 0), nothing
+
+    def _input_ranges(self, cases: Cases) -> dict[str, Range]:
+        ranges: dict[str, Range] = {name: (np.min(x), np.max(x)) for name, x in cases.values.items()}
+        ranges |= dict.fromkeys(self.knowledge.learned, (np.float64(np.nan),) * 2)
+        return ranges | {self.life.time: (np.float64(1), np.float64(self.life.horizon))}
+
+    def _detections(self, cases: Cases, once: Sequence[str]) -> dict[str, Program]:
+        """The variables that one inspection alone has, such as its least detectable crack, and their sides.
+
+        Each is integrated out. That turns the inspection from a yes or no into a smooth likelihood, the
+        probability of no detection, and spares the sampler a dimension.
+        """
+        life, knowledge, model, found = self.life, self.knowledge, cases.model, {}
+        for margin in (each for each in margins_in(life.evidence) if self.pivot not in symbols(each)):
+            elsewhere = model.variables_of(life.limit_state, *(x for x in life.evidence if x is not margin))
+            for name in (
+                x for x in once if x in symbols(margin) and x not in (*elsewhere, *knowledge.priors)
+            ):
+                variable = Pivot.of(model, name, knowledge.variables, self._input_ranges(cases))
+                if variable and (sides := variable.sides(margin)) and self._agrees(name, margin, sides):
+                    found[name] = Program(knowledge.in_standard_space(sides))
+                    break
+        return found
 
     def _agrees(self, pivot: str, margin: Node, sides: Sides) -> bool:
         """Whether points about the modes of a few cases fail just where the sides say that they do."""
@@ -160,6 +195,15 @@ class Lives:
         """The values at the points, the log of their likelihood, and their lives as (..., cases, n)."""
         values, logs = self.knowledge.values(cases, u)
         logs = logs + self._likelihood(values)[0] + self._left(values)[0]
+        for name, sides in self.detections.items():
+            below, above = sides(values)
+            with np.errstate(all="ignore"):
+                passed = np.maximum(1 - below - above, 0)
+                logs = logs + np.log(passed)
+            # A value that is consistent with the inspection, for the formulas and results that want one.
+            values[str(score_of(name).name)] = -ndtri(
+                np.clip(above + passed * random.random(logs.shape), 1e-300, 1 - 1e-16)
+            )
         mixtures = [each.of(cases) for each in self._proposals]
         found = self._paths.run(values, logs.shape, self.life.horizon, mixtures, random, recorded)
         self.calls[cases] += found.calls * u.shape[2]

@@ -10,7 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from howsafe.analyses.common.life.clocks import SAME_TIME, Clock, Pool, begins_at, next_renewal, pulses
+from howsafe.analyses.common.life.clocks import (
+    SAME_TIME,
+    Clock,
+    Pool,
+    begins_at,
+    log_likelihood_ratio,
+    next_renewal,
+    pulses,
+    sampled_interval,
+)
 from howsafe.analyses.common.life.ledger import Ledger
 from howsafe.arrays import Floats
 from howsafe.formulas.graph import Node, Program, substituted, symbol, symbols
@@ -54,7 +63,9 @@ class Paths:
         clocks: Sequence[Clock],
         time: str,
         years: Node,
+        longest_interval: float,
     ) -> None:
+        self.longest_interval = longest_interval
         self.pivot, self.is_pivoted, self.clocks, self.time = pivot, is_pivoted, clocks, time
         scores = [[score_of(name) for name in clock.variables] for clock in clocks]
         moving = [symbol(time), *(score for own in scores for score in own)]
@@ -119,7 +130,15 @@ class _Lives:
 
         self.given = {f"once:{i}": flat(x) for i, x in enumerate(paths._once(values))}
         self.once = list(self.given)
-        below, above, self.years, *self.intervals, self.pulse = map(flat, paths._settings(values))
+        below, above, self.years, *self.true_intervals = map(flat, paths._settings(values))
+        renewals = [*(clock.renewal for clock in paths.clocks), paths.pivot]
+        *self.intervals, self.pulse = sampled = [
+            sampled_interval(renewal, years, paths.longest_interval)
+            for renewal, years in zip(renewals, self.true_intervals, strict=True)
+        ]
+        # The renewals that are sampled more often than they occur, and the weight that undoes this so far.
+        self.hastened = {i: x for i, x in enumerate(sampled) if np.any(x != self.true_intervals[i])}
+        self.weight_of_times: Any = 1.0
         self.carried: tuple[Any, Any] = below, above
         self.pools = [Pool(each, shape[1], random) for each in mixtures]
         self.ledger = Ledger(len(self.pools), self.count)
@@ -178,10 +197,18 @@ class _Lives:
                 x <= end + SAME_TIME * np.minimum(years, 1) * 1e-3
                 for x, years in zip(self.ends, self.intervals, strict=True)
             ]
+            for clock, is_due in enumerate(due):
+                self._weigh_times(clock, 0, is_due)
             self._end(due)
             self._renew(list(map(_which, due)))
         scores = None if self.scores is None else self.scores[:-1]
-        return History(self.first[:-1], self.ledger.closed(), self.undefined, scores, self.calls)
+        left = self.ledger.closed() * self.weight_of_times
+        return History(self.first[:-1], left, self.undefined, scores, self.calls)
+
+    def _weigh_times(self, clock: int, duration: Any, count: Any) -> None:
+        if clock in self.hastened:
+            logs = log_likelihood_ratio(self.true_intervals[clock], self.hastened[clock], duration, count)
+            self.weight_of_times = self.weight_of_times * np.exp(logs)
 
     def _end(self, due: list[Any]) -> None:
         is_free = begins_at(self.paths.pivot, self.pulse, self.now) if self.paths.is_pivoted else np.True_
@@ -211,13 +238,17 @@ class _Lives:
     def _survive(self, end: Any) -> None:
         """The stretch from now to the end: first the pivot's pulse that is under way, then its new ones."""
         paths, is_live = self.paths, self.year <= self.years
+        for clock in range(len(self.true_intervals)):
+            self._weigh_times(clock, end - self.now, 0)
+        count = pulses(paths.pivot, self.pulse, self.now, end, self.count, self.random)
+        self._weigh_times(len(self.pools), 0, count)
         below, above = self._sides(np.minimum(self.year, self.years))
         if not is_live.all():
             below, above = np.where(is_live, below, 0), np.where(is_live, above, 0)
         chance = np.minimum(below + above, 1)
         if np.isnan(chance.sum()):
             is_undefined = np.isnan(chance)
-            self.undefined += self.ledger.lose(is_undefined)
+            self.undefined += self.ledger.lose(is_undefined) * self.weight_of_times
             below, above, chance = (np.where(is_undefined, 0, each) for each in (below, above, chance))
         if not paths.is_pivoted:
             return self._book(self.ledger.lose(chance), chance)
@@ -230,7 +261,6 @@ class _Lives:
             )
             share = (wider[0] - old[0] + (wider[1] - old[1])) / np.maximum(1 - old[0] - old[1], _TINY)
             loss, self.carried = self.ledger.lose(np.where(is_new, 0, np.minimum(share, 1))), wider
-        count = pulses(paths.pivot, self.pulse, self.now, end, self.count, self.random)
         if (lives := _which(count > 0)) is not None:
             self.ledger.release(lives)
             if np.ndim(count) or count > 1:
@@ -247,13 +277,13 @@ class _Lives:
 
     def _book(self, loss: Any, chance: Any) -> None:
         row = np.minimum(self.year, self.horizon + 1).astype(int) - 1
-        self.first[(row, self.all) if np.ndim(row) else row] += loss
+        self.first[(row, self.all) if np.ndim(row) else row] += loss * self.weight_of_times
         if self.scores is not None and not self.pools:
             self.scores[row, -1] = chance
         if not self.pools:
             return
-        size = np.abs(loss)
-        self.plain_from[size > _COMMON] = -1
+        self.plain_from[np.abs(loss) > _COMMON] = -1
+        size = np.abs(loss) * self.weight_of_times
         if self.scores is not None:  # one stretch stands for the year, by its share of the loss
             self.seen = self.seen + size
             lives = np.flatnonzero(size > self.seen * self.random.random(self.count))

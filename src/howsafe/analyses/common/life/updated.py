@@ -1,16 +1,17 @@
 """The distribution of formulas given what was seen of the structure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from howsafe.analyses.common.life.branch_locations import BranchLocations
 from howsafe.analyses.common.life.knowledge import Knowledge
 from howsafe.arrays import Floats, Integers, Mask
 from howsafe.formulas.graph import Node, Program
 from howsafe.model.cases import Cases
+from howsafe.numerics import on_one_thread
 from howsafe.solvers.estimate import Effort
-from howsafe.solvers.problem import Problem, System, View
 from howsafe.solvers.variance.moments import UNREACHED, Moments, weighted_moments
 from howsafe.solvers.weighted import ratios
 from howsafe.solvers.weighted.ratios import Tally, Terms
@@ -21,24 +22,8 @@ _SIZES, _SIZES_OF_MANY, _SIZES_OF_DRAWS = (4096, 2**17), (512, 2**13), (128, 2**
 _MANY = 32
 # The error of the mean distance from the centre that a sample must reach, and that its fit aims at.
 _COV, _FIT_COV = 0.05, 0.01
-_MOST_PIECES = 64
-# A branch without a design point counts from the first chance on, and from the second plain samples meet it.
-_NEGLIGIBLE, _SEEN = 1e-15, 1e-3
 _REMEDY = "check the readings' errors, and that the outputs have a mean"
 _NUMBERS_AT_ONCE = 2**20
-
-
-@dataclass(frozen=True)
-class _Piece(View):
-    """Where a formula takes one of its forms."""
-
-    cut_set: System
-
-    def system(self, safe: bool = False) -> System | None:
-        return self.cut_set
-
-    def take(self, cases: Integers) -> "_Piece":
-        return _Piece(self.inner.take(cases), self.cut_set.with_margins(lambda each: each.take(cases)))
 
 
 class _Outputs:
@@ -68,6 +53,7 @@ class _Outputs:
         return ratios > 0
 
 
+@on_one_thread()
 def updated_moments(
     cases: Cases, formulas: Sequence[Node], evidence: Sequence[Node], levels: Floats
 ) -> tuple[list[Moments], Floats, Notes]:
@@ -83,14 +69,8 @@ def updated_moments(
     effort, variables = Effort(_FIT_COV, seed=cases.seed), cases.model.variables_of(*formulas, *evidence)
     knowledge = Knowledge(cases, evidence, variables, variables)
     observed = knowledge.observed(effort, is_thorough)
-    pieces: list[Problem] = [
-        _Piece(*each)
-        for formula in formulas
-        if is_thorough
-        for each in knowledge.cases.random(formula, variables).pieces()
-    ]
-    located = [observed.locate(each, 1) for each in pieces[:_MOST_PIECES]]
-    proposal = knowledge.proposal(observed, [each.anchors for each in located], effort)
+    branches = BranchLocations.of(knowledge, observed, formulas if is_thorough else ())
+    proposal = knowledge.proposal(observed, branches.anchors, effort)
     anchors = proposal.anchors
     outputs = _Outputs(
         knowledge, formulas, anchors.means[np.arange(cases.size), anchors.shares.argmax(axis=1)]
@@ -111,11 +91,7 @@ def updated_moments(
     notes = knowledge.notes(
         observed, tally, log_evidence, replace(effort, cov=_COV if is_thorough else 1.0), _REMEDY
     )
-    is_unreached = np.full(cases.size, len(pieces) > _MOST_PIECES)
-    for each in located:
-        chance = np.exp(each.unresolved[:, 0] - log_evidence)
-        is_unreached |= (chance > _NEGLIGIBLE) & (chance < _SEEN)
-    notes += note(is_unreached, Status.DOUBTFUL, f"an output {UNREACHED}")
+    notes += note(branches.unreached(log_evidence), Status.DOUBTFUL, f"an output {UNREACHED}")
     return (
         [Moments.joined(each) for each in zip(*parts, strict=True)],
         np.nan_to_num(np.exp(log_evidence)),

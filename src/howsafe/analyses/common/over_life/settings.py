@@ -10,9 +10,10 @@ from howsafe.analyses.common.settings import Quantity, setting
 from howsafe.bounds.envelopes import has_pbox
 from howsafe.errors import InputError, at, nearest, shown
 from howsafe.formulas.compiler import Term
-from howsafe.formulas.graph import Node, calls_out, symbol
+from howsafe.formulas.graph import Node, calls_out, is_result, ordered, symbol
 from howsafe.model.inputs import Fixed, Interval, Prior, Requirement
 from howsafe.model.model import Model
+from howsafe.model.requirements import declared_values, violation
 
 MAX_YEARS, MAX_VARIABLES = 1000, 200
 # Of all renewed variables but the one that is integrated over, in one life.
@@ -147,11 +148,19 @@ def _check_observations(setup: Setup, life: Life) -> None:
                 limits=(life.years,),
             )
         )
-        if model.limits_of(year - life.age)[1] >= 1:
+        if _is_after(model, year, life.age):
             setup.warn(
                 f"{name} was observed after the age, so the years before it are judged with hindsight; "
                 "if the structure stood until then, raise age"
             )
+
+
+def _is_after(model: Model, year: Node, age: Node) -> bool:
+    """Whether it is a year or more after the age in any case. The two may follow the same sweep."""
+    if model.priors_of(year) or any(map(is_result, ordered([year]))):
+        return bool(model.limits_of(year - age)[1] >= 1)
+    in_time = Requirement(year - age < 1, Term(year), "")
+    return violation(in_time, declared_values(model, in_time)) is not None
 
 
 def _require_known(model: Model, formula: Node) -> None:
