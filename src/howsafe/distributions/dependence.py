@@ -12,7 +12,17 @@ import numpy as np
 from howsafe.distributions.copulas import conditional_score
 from howsafe.distributions.marginals import Marginal
 from howsafe.formulas import operations as op
-from howsafe.formulas.graph import Node, Operation, Program, constant, digest, evaluate, symbol, symbols
+from howsafe.formulas.graph import (
+    Node,
+    Operation,
+    Program,
+    constant,
+    digest,
+    evaluate,
+    substituted,
+    symbol,
+    symbols,
+)
 
 _SCORE = "score:"
 _MOST_IN_FORMULAS = 20
@@ -32,6 +42,20 @@ class Dependence:
 
     pairs: Mapping[frozenset[str], Node] = field(default_factory=dict)
     copulas: tuple[Copula, ...] = ()
+    # The Pearson correlations from which some of the pairs were derived, by the marginals of the time.
+    pearson: Mapping[frozenset[str], Node] = field(default_factory=dict)
+
+    def rebuilt(self, marginals: Mapping[str, Marginal], replacements: Mapping[Node, Node]) -> "Dependence":
+        """For changed marginals and parameters. A correlation keeps the measure in which it was given."""
+        pairs, solved = {}, dict[Any, Node]()
+        for pair in (each for each in self.pairs if each <= marginals.keys()):
+            (pairs[pair],) = substituted([self.pearson.get(pair, self.pairs[pair])], replacements)
+            if pair in self.pearson:
+                first, second = (marginals[name] for name in sorted(pair))
+                if (key := (first, second, pairs[pair])) not in solved:
+                    solved[key] = Nataf.of(first, second).copula_correlation(pairs[pair])
+                pairs[pair] = solved[key]
+        return Dependence(pairs, self.copulas)
 
     def among(self, names: Sequence[str]) -> bool:
         """Whether any two of the variables are dependent."""

@@ -37,7 +37,7 @@ _MEASURES = ("pearson", "spearman", "kendall", "copula")
 def read_correlations(scope: Scope, entries: Mapping[int, Any], faults: Faults) -> None:
     """Add the entries, by their place in the study, to the dependence that the model has."""
     pairs, copulas = dict(scope.model.dependence.pairs), list(scope.model.dependence.copulas)
-    before = len(faults.found)
+    pearson, before = dict(scope.model.dependence.pearson), len(faults.found)
     joined: set[str] = set().union(*pairs, *(copula.variables for copula in copulas))
     for index, raw in entries.items():
         if faults.are_enough:
@@ -62,11 +62,14 @@ def read_correlations(scope: Scope, entries: Mapping[int, Any], faults: Faults) 
             if named:
                 copulas.append(Copula(tuple(table.between), _named_copula(scope, table)))
                 continue
-            for pair, correlation in _normal_copula(scope, table, ("correlations", index)).items():
+            given, correlations = _normal_copula(scope, table, ("correlations", index))
+            for pair, correlation in correlations.items():
                 if pair in pairs:
                     raise InputError(f"{' and '.join(sorted(pair))} are correlated twice; keep one entry")
                 pairs[pair] = correlation
-    scope.model.dependence = dependence = Dependence(pairs, tuple(copulas))
+                if table.pearson is not None and correlation is not given:
+                    pearson[pair] = given
+    scope.model.dependence = dependence = Dependence(pairs, tuple(copulas), pearson)
     linked = dependence.linked(list(scope.model.variables))
     if len(linked) > 2 and len(faults.found) == before:
         key = ("correlations", max(entries))
@@ -98,7 +101,8 @@ def _is_named(scope: Scope, copula: Any) -> bool:
     return hasattr(copula, "isCopula")
 
 
-def _normal_copula(scope: Scope, table: Correlation, key: Key) -> dict[frozenset[str], Node]:
+def _normal_copula(scope: Scope, table: Correlation, key: Key) -> tuple[Node, dict[frozenset[str], Node]]:
+    """The correlation as it is given, and that of the normal scores for each pair."""
     given = [measure for measure in _MEASURES if getattr(table, measure) is not None]
     if len(given) != 1 or table.parameters is not None:
         found = " and ".join(given + ["parameters"] * (table.parameters is not None)) or "none"
@@ -120,7 +124,7 @@ def _normal_copula(scope: Scope, table: Correlation, key: Key) -> dict[frozenset
             else:
                 convert = {"spearman": from_spearman, "kendall": from_kendall}.get(measure)
                 pairs[frozenset(names)] = convert(term.node) if convert else term.node
-    return pairs
+    return term.node, pairs
 
 
 def _through_nataf(scope: Scope, names: tuple[str, str], pearson: Term, key: Key) -> Node:

@@ -166,3 +166,19 @@ def test_psi_of_an_accompanying_load_from_the_exact_combination():
 def test_refusals(settings, words):
     with pytest.raises(howsafe.InputError, match=words):
         design(**{"limit_state": "a + b - x", **settings})
+
+
+def test_the_optima_are_ranked_with_the_observations(analyse):
+    """Without the reading, the plate b is cheaper. By quadrature over R, a = 0.207 meets the target."""
+    declared = {
+        "R": {"dist": "lognormal", "mean": 10, "cov": 0.25},
+        "S": {"dist": "gumbel", "mean": 6, "std": 0.8},
+    }
+    tables = {
+        "parameters": {"a": 1, "b": 1},
+        "observations": {"gauge": {"measured": "R", "value": 11.5, "error": 0.5}},
+    }
+    settings = {"solve_for": ["a", "b"], "search": {"a": [0, 1], "b": [0, 8]}, "target_beta": 4.5}
+    cost = "30 * sqrt(a + 0.001) + 13 * sqrt(b + 0.01)"
+    found = analyse(declared, "(1 + a) * R + b - S", kind="design", cost=cost, tables=tables, **settings)
+    assert (found["a"], found["b"]) == (pytest.approx(0.207, abs=0.015), pytest.approx(0, abs=0.01))

@@ -24,6 +24,8 @@ _RISE, _STEPS = 0.3, (0.002, 0.08)
 _SIGNIFICANT, _COV_OF_A_SLOPE = 2.5, 0.02
 # The second difference of the correction over those steps from which FORM misleads.
 _BENT = 0.05
+# FORM ranks the optima if its index is this close to that of the method.
+_CLOSE = 0.1
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,7 @@ class Index:
         fine = variation.analysis.model_copy(update={"cov": constant(_COV_OF_A_SLOPE)})
         self._beside = replace(variation, analysis=fine, cases=rough)
         self._has_guide, self._guides = True, dict[bytes, tuple[float, Floats]]()
+        self._shift = 0.0
         self.forget()
         model = rough.model
         variables = model.variables_of(variation.formula)
@@ -88,7 +91,7 @@ class Index:
         self.is_guided = self._has_guide
         self._origin: Floats = np.zeros(len(self.box.names))
         self._tilt: Floats = np.zeros(len(self.box.names))
-        self._offset, self.noise = 0.0, 0.0
+        self._offset, self.noise = self._shift, 0.0
         self.steps: Floats = np.zeros(len(self.box.names))
         self._tilted_at: Floats = np.full(len(self.box.names), np.inf)
 
@@ -106,7 +109,24 @@ class Index:
         """Beta at many points. Where FORM mostly finds none, the method itself must lead the way."""
         beta = _beta(self.solution(x, self._smooth, "form"))
         self.is_guided = self._has_guide = self.method == "form" or np.isnan(beta).mean() < 0.5
-        return beta if self.is_guided else _beta(self.solution(x, self._rough))
+        return beta + self._shift if self.is_guided else _beta(self.solution(x, self._rough))
+
+    def guides_well(self, x: Floats) -> bool:
+        """Whether a rough run of the method agrees with FORM at these points."""
+        if not self.is_guided:
+            return True
+        found = self.solution(x, self._rough)
+        gaps = np.abs(_beta(found) - [self._guide(each)[0] for each in x])
+        return bool(np.all(gaps < _CLOSE + _SIGNIFICANT * beta_error(found.estimate)))
+
+    def shift_guide(self, x: Floats) -> None:
+        """From now on the uncorrected guide agrees with the method at this point."""
+        self.forget()
+        if self.is_guided:
+            self._shift = float(
+                np.nan_to_num(_beta(self.solution(x[None], self._rough))[0] - self._guide(x)[0])
+            )
+            self.forget()
 
     def _guide(self, x: Floats) -> tuple[float, Floats]:
         """A design that has no index counts as one that fails."""

@@ -5,7 +5,7 @@ point (Hohenbichler and Rackwitz 1986).
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -77,24 +77,42 @@ class Optimiser:
         ) * slope
 
     def best(self, declared: Floats, method_is_guide: bool) -> Optimum:
-        optima: list[Optimum] = []
-        for found in sorted(
-            (self._descend(x, 1.0) for x in self._starts(declared)), key=lambda each: each.rank
-        ):
-            if all(np.abs(found.x - each.x).max() > _SAME for each in optima):
-                optima.append(found)
+        """FORM's ranking of the optima is trusted only if the method agrees with FORM at all of them.
+
+        FORM knows nothing of observations, learned priors or the years of a life. Where it is off, all optima
+        are corrected, and the search is repeated with FORM shifted by what the best correction showed.
+        """
+        optima = self._local_optima(declared)
         count = max(1, sum(each.short <= MET for each in optima))
-        if not method_is_guide:
+        if method_is_guide:
+            return replace(optima[0], count=count)
+        x = np.array([each.x for each in optima])
+        if all(index.guides_well(x) for index in self.indices):
             least = optima[0]
             near = [
-                x
-                for x in optima
-                if x.short <= least.short + _SLACK / 3
-                and x.total <= least.total + _NEARLY_AS_CHEAP * abs(least.total)
+                each
+                for each in optima
+                if each.short <= least.short + _SLACK / 3
+                and each.total <= least.total + _NEARLY_AS_CHEAP * abs(least.total)
             ]
-            optima = [self._corrected(each.x) for each in (near or optima)[:_CORRECTED]]
-        best = min(optima, key=lambda each: each.rank)
-        return Optimum(best.x, best.total, best.short, best.is_settled, count)
+            corrected = [self._corrected(each.x) for each in (near or optima)[:_CORRECTED]]
+        else:
+            corrected = [self._corrected(each.x) for each in optima]
+            for index in self.indices:
+                index.shift_guide(min(corrected, key=lambda each: each.rank).x)
+            for found in self._local_optima(declared) if len(declared) > 1 else ():
+                if all(np.abs(found.x - each.x).max() > _APART / 2 for each in corrected):
+                    corrected.append(self._corrected(found.x))
+        return replace(min(corrected, key=lambda each: each.rank), count=count)
+
+    def _local_optima(self, declared: Floats) -> list[Optimum]:
+        """By the guide, the best first."""
+        optima: list[Optimum] = []
+        descents = [self._descend(x, 1.0) for x in self._starts(declared)]
+        for found in sorted(descents, key=lambda each: each.rank):
+            if all(np.abs(found.x - each.x).max() > _SAME for each in optima):
+                optima.append(found)
+        return optima
 
     def _starts(self, declared: Floats) -> list[Floats]:
         """The best of a survey that lie apart, and the declared values."""

@@ -1,52 +1,61 @@
 """What drives the pf of one case, read from weighted failure samples."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from howsafe.arrays import Floats
-from howsafe.solvers.auto.one_case import solve_case
-from howsafe.solvers.estimate import Effort
+from howsafe.arrays import Floats, Mask
+from howsafe.solvers.auto.one_case import Solved
 from howsafe.solvers.problem import Problem
 
 _NUMBERS_AT_ONCE = 2**19
+# A variant is impossible if it is undefined at this share of the failures.
+_UNDEFINED_SHARE = 0.01
 
 
 @dataclass(frozen=True)
 class Drivers:
-    """`failed` holds weighted samples. `log_ratio` compares the pf of each pair of variants."""
+    """`failed` holds weighted samples. The other arrays have a value for each pair of variants.
+
+    `log_ratio` compares the pf of the two. `changed` is the probability of the points at which either differs
+    from the case itself, over pf. `undefined` is (2, pairs), for the lower and the higher variant.
+    """
 
     failed: Floats
     weights: Floats
     log_ratio: Floats
     error: Floats
-    calls: int
+    changed: Floats
+    undefined: Mask
 
 
-def drivers(problem: Problem, variants: Problem, effort: Effort, count: int) -> Drivers | None:
+def drivers(
+    problem: Problem, variants: Problem, solved: Solved, count: int, random: np.random.Generator
+) -> Drivers:
     """`variants` are the case with a parameter a little lower and a little higher, pair by pair.
 
-    All are weighed on the same samples, so most of the noise cancels in each ratio. None where `auto`
-    has no density to sample from.
+    All are weighed on the same samples, so most of the noise cancels in each ratio.
     """
-    solved = solve_case(problem, replace(effort, cov=min(effort.cov, 0.03)))
-    if solved.mixture is None or solved.flipped:
-        return None
-    random, length = effort.generator(6), max(256, _NUMBERS_AT_ONCE // (variants.size + problem.dimension))
-    totals, squares = np.zeros(variants.size), np.zeros(variants.size // 2)
+    assert solved.mixture is not None
+    length = max(256, _NUMBERS_AT_ONCE // (variants.size + problem.dimension))
+    totals, undefined = np.zeros((2, variants.size))
+    squares, changed = np.zeros((2, variants.size // 2))
     failed, weights = [], []
     for start in range(0, count, length):
         u = solved.mixture.draw(min(length, count - start), random)
-        weight = np.exp(solved.mixture.memberships(u)[1] - np.log(solved.estimate.pf[0]))
-        fails, fail_too = problem.values(u[:, None, :])[0] <= 0, variants.values(u[:, None, :]) <= 0
-        totals += fail_too @ weight
-        squares += (fail_too[::2] != fail_too[1::2]) @ weight**2
+        weight = np.exp(solved.mixture.memberships(u)[1] - np.log(solved.estimate.pf[0])) / count
+        g, varied = problem.values(u[:, None, :])[0], variants.values(u[:, None, :])
+        fails, lower, higher = g <= 0, varied[::2] <= 0, varied[1::2] <= 0
+        totals += (varied <= 0) @ weight
+        undefined += np.isnan(varied) @ (weight * fails)
+        squares += (lower != higher) @ weight**2
+        changed += ((lower != fails) | (higher != fails)) @ weight
         failed.append(u[:, fails])
         weights.append(weight[fails])
     with np.errstate(all="ignore"):
         log_ratio, error = np.log(totals[1::2] / totals[::2]), np.sqrt(squares / (totals[1::2] * totals[::2]))
-    calls = int(solved.estimate.calls[0]) + count * (variants.size + 1)
-    return Drivers(np.hstack(failed), np.concatenate(weights), log_ratio, error, calls)
+    is_undefined = undefined.reshape(-1, 2).T > _UNDEFINED_SHARE
+    return Drivers(np.hstack(failed), np.concatenate(weights), log_ratio, error, changed, is_undefined)
 
 
 def importance(scores: Floats, weights: Floats) -> Floats:
