@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from problems import CLASSIC, TRAPS, standard, variables
 from scipy import stats
 from scipy.special import ndtr
+from trust import Trial
 
 from howsafe.solvers.estimate import Effort
 from howsafe.solvers.methods import solve
@@ -27,7 +28,7 @@ def test_known_problems(analyse, name):
 
 @pytest.mark.slow
 def test_over_twenty_seeds_nothing_is_silently_wrong_and_the_intervals_cover(analyse):
-    covered, calls = [], []
+    scores, calls, doubtful = [], [], 0
     for declared, g, pf in CLASSIC.values():
         for seed in range(20):
             found = analyse(declared, g, seed=seed)
@@ -35,10 +36,14 @@ def test_over_twenty_seeds_nothing_is_silently_wrong_and_the_intervals_cover(ana
                 g,
                 seed,
             )
-            covered.append(found["pf_interval"][0] <= pf <= found["pf_interval"][1])
+            scores.append(Trial(found["pf"].item(), pf, "ok", tuple(found["pf_interval"].values)).z_score)
+            doubtful += found.attrs["status"] != "ok"
             calls.append(found["calls"])
-    assert np.mean(covered) >= 0.9
-    assert np.median(calls) <= 15_000
+    scores = np.array(scores)[np.isfinite(scores)]
+    assert abs(scores.mean()) < 0.2
+    assert np.mean(np.abs(scores) <= 1.96) >= 0.92
+    assert doubtful <= 2
+    assert np.median(calls) <= 2600
 
 
 @given(

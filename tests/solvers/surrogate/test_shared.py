@@ -73,3 +73,25 @@ def test_one_case_unlike_its_neighbours_is_not_smoothed_over():
     is_right = np.isclose(found["pf"].values, ndtr((c == 3) - 3.0), rtol=0.2)
     assert (is_right | (found["status"].values != "ok")).all()
     assert is_right[2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("odd", "exact"),
+    [
+        (lambda x1, x2: 3 - x1 - x2, ndtr(-3 / ROOT_TWO)),
+        (lambda x1, x2: np.minimum(3 - x1, 2 + x1), ndtr(-3) + ndtr(-2)),
+    ],
+    ids=["turned about the design point", "with a second mode"],
+)
+def test_a_case_that_agrees_with_its_neighbours_at_their_design_point_is_still_tested(odd, exact):
+    c = np.arange(1.0, 8)
+    found, _ = counted(
+        lambda x1, x2, c: np.where(c == 3, odd(x1, x2), 3 - x1),
+        {"c": {"sweep": c.tolist()}},
+        cov=0.1,
+        max_calls=80,
+    )
+    is_right = np.isclose(found["pf"].values, np.where(c == 3, exact, ndtr(-3)), rtol=0.2)
+    assert (is_right | (found["status"].values != "ok")).all()
+    assert is_right[2]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from howsafe.arrays import Floats, Mask
+from howsafe.solvers.estimate import Effort
 from howsafe.solvers.modes.failure_modes import branch_modes
 from howsafe.solvers.problem import Watched
 from howsafe.solvers.surrogate.active_learning import Case
@@ -20,6 +21,8 @@ _JUMP = 5
 # A call at a case's design point surprises if it is off by so many of the process's standard deviations.
 _SURPRISING = 3
 _SLOPE_STEP = 0.01
+# How far along the surface a case is tested, in standard deviations. Most failures lie within this.
+_SIDESTEP = 1.5
 
 
 def first_points(dimension: int, axes: int, random: np.random.Generator) -> Floats:
@@ -86,16 +89,24 @@ def audit_points(
     return np.vstack([far, beyond[case.mean(beyond) > 0]])
 
 
-def is_confirmed(case: Case, nearest: Floats, cov: float) -> bool:
-    """Whether g at the nearest failure is as the process says, or so near that pf changes by under `cov`."""
-    distance = max(float(np.linalg.norm(nearest)), 1.0)
-    beside = nearest + _SLOPE_STEP * np.vstack([0 * nearest, np.eye(len(nearest))])
-    slope = np.linalg.norm(case.mean(beside)[1:] - case.mean(beside)[0]) / _SLOPE_STEP
-    g = case.call(nearest[None])
-    (missed,), (deviations,) = case.learner.misses(case.placed(nearest[None]), g)
-    is_expected = abs(deviations) < _SURPRISING * case.learner.widening
-    case.learn(nearest[None], g)
-    return bool(is_expected or abs(missed) * distance < cov * slope)
+def is_confirmed(case: Case, nearest: Floats, effort: Effort, random: np.random.Generator) -> bool:
+    """Whether g about the nearest failure is as the process says, or so near that pf changes by under `cov`.
+
+    One call there would miss a surface that has turned about that point. So a final result also gets a call
+    beside it, in each direction along the surface.
+    """
+    count, distance = len(nearest), max(float(np.linalg.norm(nearest)), 1.0)
+    around = case.mean(nearest + _SLOPE_STEP * np.vstack([0 * nearest, np.eye(count)]))
+    gradient = (around[1:] - around[0]) / _SLOPE_STEP
+    axes = np.linalg.qr(np.column_stack([gradient, random.standard_normal((count, count - 1))]))[0]
+    points = nearest + np.vstack([0 * nearest, _SIDESTEP * axes.T[1 : count if effort.probed else 1]])
+    g = case.call(points)
+    missed, deviations = case.learner.misses(case.placed(points), g)
+    is_close = np.abs(missed) * distance < effort.cov * np.linalg.norm(gradient)
+    is_expected = np.abs(deviations) < _SURPRISING * case.learner.widening
+    is_news = ~is_close | (np.arange(len(points)) == 0)
+    case.learn(points[is_news], g[is_news])
+    return bool(np.all(is_close | is_expected))
 
 
 def apart(directions: Floats, count: int) -> Floats:

@@ -4,8 +4,9 @@ Learning stops when the process's error of pf has been well under the asked erro
 audit has found nothing: calls far out in all directions that the process holds to be safe. A failure
 mode that the process has not seen shows there, and learning then goes on.
 
-One process serves all cases of a formula. It learns in a few `guides`, at first the outermost cases, and is
-audited in those. Any other case in which it is not sure enough, or is wrong at the design point, joins them.
+One process serves all cases of a formula. It learns in a few `guides`, at first the outermost cases. Nothing
+says that g changes smoothly from case to case, so every case that has a result of its own is tested about its
+design point, and audited as if it were alone. A case that fails either test joins the guides.
 """
 
 import itertools
@@ -96,11 +97,15 @@ class _Learning:
         self.places, self.before = learner.axes(inputs), learner.calls
         each = effort.budget(MOST_CALLS)
         self.budget = learner.calls + min(each * self.size, max(each, MOST_CALLS))
+        # The tests of further cases add nothing to the process, so they may raise the budget up to this.
+        self.greatest_budget = learner.calls + each * self.size
         self.guides = outermost(self.places)
         self.is_brief = self.size > 1 and (effort.averaged or effort.exploratory)
         confirmed = scattered(self.places, self.guides, _CONFIRMED_DRAWS if self.is_brief else self.size)
         self.unconfirmed = confirmed if len(learner.axes) else []
-        self.unaudited = [index for index in self.guides if self._needs_audit(inputs[index])]
+        is_each_a_result = effort.probed and not self.is_brief
+        audited = confirmed if is_each_a_result else self.guides
+        self.unaudited = [index for index in audited if self._needs_audit(inputs[index])]
         self.branches: dict[int, audit.Branches] = {}
         self.outlooks: dict[int, Outlook] = {}
         self.jumps = False
@@ -136,7 +141,7 @@ class _Learning:
                 x for x in looks if x.view.probability(x.view.undefined) > self.effort.cov / 5 * x.rare
             ]
             if calm >= (PROBING_ROUNDS if probing else rounds):
-                if self.unconfirmed and len(self.unconfirmed) <= self._left:
+                if self.unconfirmed and self.dimension <= self._left:
                     calm *= self._confirmed()
                 elif self.unconfirmed or (is_clean := self._audited()) is None:
                     break
@@ -184,24 +189,29 @@ class _Learning:
         return look
 
     def _confirmed(self) -> bool:
-        """One call in each case, where the process has it fail first. A case that differs is audited."""
-        nearest = {index: self._look(index).nearest for index in self.unconfirmed}
-        odd = [
-            i
-            for i, at in nearest.items()
-            if at and not audit.is_confirmed(self.cases[i], at[0], self.effort.cov)
-        ]
-        self.unconfirmed = odd
-        for index in odd[:_JOINING]:
+        """Tests the process about the design point of each case. Those that differ join the guides."""
+        odd: list[int] = []
+        while self.unconfirmed and len(odd) < _JOINING and self.dimension <= self._left:
+            index, before = self.unconfirmed.pop(0), self.learner.calls
+            nearest = self._look(index).nearest
+            if nearest and not audit.is_confirmed(self.cases[index], nearest[0], self.effort, self.random):
+                odd.append(index)
+            else:
+                self._allow_for(self.learner.calls - before - 1)
+        self.unconfirmed += odd
+        for index in odd:
             self.guides += [index] * (index not in self.guides)
             self.unaudited += [index] * (index not in self.unaudited and self.effort.probed)
-        return not odd
+        return not self.unconfirmed
+
+    def _allow_for(self, calls: int) -> None:
+        self.budget = min(self.budget + max(calls, 0), self.greatest_budget)
 
     def _audited(self) -> bool | None:
         """Whether the audits found nothing; None if the calls ran out."""
         while self.unaudited:
             look = self.outlooks[index := self.unaudited[0]]
-            case, cov = look.case, self.effort.cov
+            case, cov, before = look.case, self.effort.cov, self.learner.calls
             if not self.learner.saw_failure and self._left > 0 and look.nearest:
                 case.learn(1.05 * look.nearest[0][None])
             if index not in self.branches:
@@ -213,10 +223,12 @@ class _Learning:
             g = case.call(points) if len(points) else np.empty(0)
             if (surprises := g <= 0 if case.sign > 0 else g > 0).any():
                 case.learn(points[surprises], g[surprises])
+                self.guides += [index] * (index not in self.guides)
                 return False
             self.jumps |= audit.jumps_at(case, branches.design_points[branches.weighty(cov * look.rare)])
             self.learner.audited = np.vstack([self.learner.audited, case.inputs])
             del self.unaudited[0]
+            self._allow_for((self.learner.calls - before) * (index not in self.guides))
         return True
 
     def _estimate(self, settled: bool) -> Estimate | None:
