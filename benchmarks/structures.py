@@ -136,6 +136,31 @@ def two_loads(random, k):
     )
 
 
+# Functions that are monotone in a kink over the kink's own range, but not over the range of its sides.
+KINKS = {
+    "max(N, 0)**2": lambda n: np.maximum(n, 0) ** 2,
+    "min(N, 0)**2": lambda n: np.minimum(n, 0) ** 2,
+    "max(abs(N) - 1, 0)**2": lambda n: np.maximum(np.abs(n) - 1, 0) ** 2,
+    "min(max(N, 0), 1.5)**4": lambda n: n.clip(0, 1.5) ** 4,
+    "1 - 1 / (1 + max(N, 0)**2)": lambda n: 1 - 1 / (1 + np.maximum(n, 0) ** 2),
+    "1 - cos(min(abs(N), 3))": lambda n: 1 - np.cos(np.minimum(np.abs(n), 3)),
+}
+
+
+def kinked(random, k):
+    """A member that a second action helps or harms, through nested kinks."""
+    (declared, law), kink = resistance(random), str(random.choice(list(KINKS)))
+    mean, size = (
+        round(random.uniform(-2.5, 2.5), 2),
+        round(random.choice([-0.05, 0.5]) * random.uniform(0.2, 1), 3),
+    )
+    scores = np.linspace(-8, 8, 161)
+    effects, masses = size * KINKS[kink](mean + scores), stats.norm.pdf(scores) / stats.norm.pdf(scores).sum()
+    variables = {f"R{k}": declared, f"N{k}": {"dist": "normal", "mean": mean, "std": 1.0}}
+    formula = f"{{c}} * R{k} + {size} * ({kink.replace('N', f'N{k}')}) - S"
+    return Mode(formula, variables, lambda c, s: law.cdf((s[:, None] - effects) / c[..., None]) @ masses)
+
+
 # Those in which interval arithmetic can mostly show that g is monotone.
 MONOTONE = (member, own_load, two_loads)
 FORMS = (member, member, own_load, both_ways, redundant, accident, threshold)

@@ -11,10 +11,10 @@ from functools import partial
 
 import lives
 import numpy as np
-from choices import cheapest_system, repair_or_test
+from choices import cheapest_system, reading_under_a_target, repair_or_test, with_a_rare_cost
 from scipy import stats
 from scipy.special import ndtr
-from structures import MONOTONE, structure
+from structures import MONOTONE, kinked, member, structure
 
 import howsafe
 
@@ -28,6 +28,14 @@ class Trial:
     exact: float
     status: str
     interval: tuple = (np.nan, np.nan)
+    calls: float = np.nan
+
+    @property
+    def z_score(self):
+        """The error in stated standard errors, measured on the side of the interval that faces the truth."""
+        end = self.interval[int(self.exact > self.found)]
+        with np.errstate(all="ignore"):
+            return np.float64(self.found - self.exact) / abs(end - self.found) * 1.96
 
     @property
     def is_wrong(self):
@@ -49,7 +57,8 @@ def trials(found, exact):
     """One for each case and bound."""
     status = found["status"].broadcast_like(found["pf"]).values.ravel()
     ends = found["pf_interval"].values.reshape(-1, 2)
-    return list(map(Trial, found["pf"].values.ravel(), np.ravel(exact), status, map(tuple, ends)))
+    calls = found["calls"].broadcast_like(found["pf"]).values.ravel()
+    return list(map(Trial, found["pf"].values.ravel(), np.ravel(exact), status, map(tuple, ends), calls))
 
 
 def ones(built, **others):
@@ -176,7 +185,7 @@ def by_design(random):
     found = run(random, built, factors, parameters, kind="design", solve_for="z", target_beta=target)
     z = found["z_predictive" if sigma else "z"].item()
     exact = over_lognormal(lambda f: built.pf([z * f, *[z] * (len(built.modes) - 1)]), 1, sigma)
-    return [Trial(ndtr(-target), exact, found.attrs["status"], (np.nan, np.nan))]
+    return [Trial(ndtr(-target), exact, found.attrs["status"], calls=found["calls"].item())]
 
 
 def as_a_mean(random):
@@ -202,9 +211,11 @@ def of_components(random):
         "limit_states": margins,
         "analyses": {"a": {"kind": "reliability", "limit_state": f"min({', '.join(margins)})"}},
     }
-    found = solved(random, study)["a"]["component_pf"].values
-    exact = [built.component(index) for index in range(len(margins))]
-    return [Trial(x, pf, "doubtful" if np.isnan(x) else "ok") for x, pf in zip(found, exact, strict=True)]
+    found = solved(random, study)["a"]
+    return [
+        Trial(x, built.component(index), "doubtful" if np.isnan(x) else "ok", calls=found["calls"].item())
+        for index, x in enumerate(found["component_pf"].values)
+    ]
 
 
 def with_a_curve(random):
@@ -273,7 +284,8 @@ def over_a_life(random, drawn):
     found, years = solved(random, study)["a"], np.flatnonzero(exact > 1e-12)
     pf, ends = found["pf_annual"].values, found["pf_annual_interval"].values
     chosen = np.unique(years[[0, len(years) // 2, -1]]) if years.size else []
-    return [Trial(pf[year], exact[year], found.attrs["status"], tuple(ends[year])) for year in chosen]
+    status, calls = found.attrs["status"], found["calls"].item()
+    return [Trial(pf[year], exact[year], status, tuple(ends[year]), calls) for year in chosen]
 
 
 def with_a_reading(random):
@@ -311,7 +323,11 @@ def as_a_decision(random):
     exact = np.append(costs, worths)
     shift = np.maximum(np.abs(exact), costs.min() / 5) - exact
     ends = (values + shift)[:, None] + 1.96 * np.outer(errors, [-1, 1])
-    return list(map(Trial, values + shift, exact + shift, [found.attrs["status"]] * 6, map(tuple, ends)))
+    status, calls = found.attrs["status"], found["calls"].item()
+    return [
+        Trial(value, truth, status, tuple(own), calls)
+        for value, truth, own in zip(values + shift, exact + shift, ends, strict=True)
+    ]
 
 
 def by_its_cost(random):
@@ -321,8 +337,67 @@ def by_its_cost(random):
     a, b, status = found["a"].item(), found["b"].item(), found.attrs["status"]
     if least > 20:  # no design within the ranges meets the target
         return [Trial(1.0, 1.0 if status == "failed" else 9.0, "ok")]
-    dearer = Trial(1 + 10 * (cost(a, b) / least - 1), 1.0, status)
+    dearer = Trial(1 + 10 * (cost(a, b) / least - 1), 1.0, status, calls=found["calls"].item())
     return [dearer, *([Trial(max(pf(a, b), target), target, status)] if target else [])]
+
+
+def with_nested_kinks(random, method="auto"):
+    """Alone, a kinked mode may take lines, which trust its cut sets. In a system it mostly cannot."""
+    built = structure(random, forms=(kinked, kinked, member))
+    count = random.choice([1, len(built.modes)])
+    built = replace(
+        built, modes=built.modes[:count], capacities=built.capacities[:count], scales=built.scales[:count]
+    )
+    formula = built.formula(ones(built)) if count > 1 else built.margins([1])[0]
+    analysis = {"kind": "reliability", "limit_state": formula, "method": method}
+    return trials(
+        solved(random, {"variables": built.variables, "analyses": {"a": analysis}})["a"],
+        built.pf(ones(built)),
+    )
+
+
+def of_results(found, name, exact):
+    values, errors = found[name].values, 1.96 * found[f"{name}_error"].values
+    status, calls = found.attrs["status"], found["calls"].item()
+    return [
+        Trial(x, y, status, (x - e, x + e), calls)
+        for x, y, e in zip(values, np.ravel(exact), errors, strict=True)
+    ]
+
+
+def by_a_rare_cost(random):
+    study, exact = with_a_rare_cost(random)
+    return of_results(solved(random, study)["a"], "expected_cost", exact)
+
+
+def by_a_test_under_a_target(random):
+    study, exact = reading_under_a_target(random)
+    return of_results(solved(random, study)["a"], "value_of_test", exact)
+
+
+def learned_above_a_threshold(random):
+    """Only values above a threshold were recorded. Much of the prior puts it far out in the tail."""
+    variable, law, lower = [
+        ({"dist": "gamma", "shape": 3, "scale": "s"}, lambda s: stats.gamma(3, scale=s), 15),
+        ({"dist": "poisson", "mean": "s"}, stats.poisson, 14),
+        ({"dist": "weibull", "shape": 2, "scale": "s"}, lambda s: stats.weibull_min(2, scale=s), 10),
+    ][random.integers(3)]
+    is_count, truth = variable["dist"] == "poisson", random.uniform(3, 8)
+    start = lower - is_count
+    values = law(truth).isf(law(truth).sf(start) * random.random(random.integers(8, 20)))
+    limit, scales = law(truth).isf(law(truth).sf(start) * 1e-4) + 0.5, np.geomspace(0.5, 100, 4001)
+    each = law(scales[:, None])
+    logs = ((each.logpmf if is_count else each.logpdf)(values) - each.logsf(start)).sum(axis=1)
+    logs += stats.norm.logpdf(np.log(scales / 3))
+    exact = np.average(np.exp(each.logsf(limit) - each.logsf(start))[:, 0], weights=np.exp(logs - logs.max()))
+    study = {
+        "parameters": {"s": {"prior": {"dist": "lognormal", "median": 3, "sigma_log": 1}}},
+        "variables": {"X": {**variable, "lower": lower}},
+        "observations": {"record": {"variable": "X", "values": values.tolist()}},
+        "learning": {"draws": 1000},
+        "analyses": {"a": {"kind": "reliability", "limit_state": f"{limit} - X"}},
+    }
+    return trials(solved(random, study)["a"], exact)
 
 
 # Each way, and how many times the benchmark takes it. Those before the first other method are `auto`.
@@ -367,14 +442,25 @@ WAYS = {
     "with a reading": (with_a_reading, 60),
     "as a decision": (as_a_decision, 16),
     "by its cost": (by_its_cost, 24),
+    "with nested kinks": (with_nested_kinks, 120),
+    "line, with nested kinks": (partial(with_nested_kinks, method="line"), 60),
+    "a life with rare impacts": (partial(over_a_life, drawn=lives.rare_impacts), 32),
+    "a life with a settlement": (partial(over_a_life, drawn=lives.settling), 32),
+    "with a rare cost": (by_a_rare_cost, 32),
+    "a test under a target": (by_a_test_under_a_target, 16),
+    "learned above a threshold": (learned_above_a_threshold, 24),
 }
 BY_AUTO = list(WAYS)[: list(WAYS).index("is")]
 
 
-def taken(name, times, seed=0):
-    way = WAYS[name][0]
+def by_structure(name, times, seed=0):
+    """A list of trials for each structure."""
     streams = (np.random.default_rng([seed, list(WAYS).index(name), turn]) for turn in range(times))
-    return [trial for random in streams for trial in way(random)]
+    return [found for random in streams if (found := WAYS[name][0](random))]
+
+
+def taken(name, times, seed=0):
+    return [trial for found in by_structure(name, times, seed) for trial in found]
 
 
 def figures(found):

@@ -1,9 +1,10 @@
 """A seeded sample of benchmarks/trust.py: structures with exact answers, in every way of asking."""
 
+import gates
 import numpy as np
 import pytest
 from structures import structure
-from trust import BY_AUTO, WAYS, figures, ones, run, taken
+from trust import WAYS, Trial, figures, ones, run, taken
 
 
 def test_the_exact_answers_agree_with_plain_sampling():
@@ -19,18 +20,37 @@ def test_a_few_are_right(way):
     assert figures(taken(way, 2, seed=1))[:2] == (0, 0)
 
 
+def test_a_rare_branch_of_a_cost_is_sampled():
+    assert figures(taken("with a rare cost", 1, seed=1))[:2] == (0, 0)
+
+
 def test_form_does_not_take_the_steps_of_a_count_for_rounding():
     assert figures(taken("form", 14))[:2] == (0, 0)
 
 
+GATED = [way for way in WAYS if way not in gates.UNGATED]
+
+
 @pytest.mark.slow
-def test_none_is_ok_and_wrong_the_intervals_cover_and_auto_seldom_gives_up():
-    found = {
-        way: taken(way, max(1, times // 8), seed=2)
-        for way, (_, times) in WAYS.items()
-        if not way.endswith(("form", "sorm"))
+@pytest.mark.parametrize("part", range(4))
+def test_each_way_of_asking_keeps_its_accuracy_and_its_cost(part):
+    """Pooled, a quarter of the ways show a bias that is too slight for the sample of one."""
+    found = {way: gates.sampled(way) for way in GATED[part::4]}
+    faults = {
+        way: gates.faults_of_accuracy(structures) + gates.faults_of_cost(way, structures)
+        for way, structures in found.items()
     }
-    wrong, _, covered = figures([trial for each in found.values() for trial in each])
-    assert wrong == 0
-    assert covered >= 0.9
-    assert figures([trial for way in BY_AUTO for trial in found[way]])[1] < 0.02
+    faults["pooled"] = gates.faults_of_accuracy([each for way in found.values() for each in way])
+    assert {way: each for way, each in faults.items() if each} == {}
+
+
+def test_the_gates_catch_a_bias_a_narrow_interval_more_doubt_and_more_calls():
+    def structures(bias=0.0, width=1.0, status="ok", calls=1):
+        found = 1 + bias + 0.05 * np.random.default_rng(0).standard_normal(40)
+        return [[Trial(x, 1.0, status, (x - 0.098 * width, x + 0.098 * width), calls)] for x in found]
+
+    assert gates.faults_of_accuracy(structures()) == gates.faults_of_cost("alone", structures()) == []
+    assert gates.faults_of_accuracy(structures(bias=0.04))
+    assert gates.faults_of_accuracy(structures(width=0.4))
+    assert gates.faults_of_cost("alone", structures(status="doubtful"))
+    assert gates.faults_of_cost("alone", structures(calls=25_000))
