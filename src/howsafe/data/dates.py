@@ -41,6 +41,7 @@ _YEAR = re.compile(r"(\d{4})(?:[.,]0)?")
 _PAIR = re.compile(r"(\d{4}) ?(?:[-/–.]|-?m) ?(\d{1,2}|\d{4})")
 _MONTH_FIRST = re.compile(r"(\d\d?)[-/.](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
+_WEEK = re.compile(r"([12]\d{3})-?w(0?[1-9]|[1-4]\d|5[0-3])")
 _SPREADSHEET_EPOCH = -25569  # 30 December 1899, in days from 1970
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 
@@ -176,6 +177,10 @@ def _fields(text: str) -> _Fields | None:
         return _Fields((int(found[1]), int(found[2]), 1), has_day=False)
     if found := _MONTH_FIRST.fullmatch(text):
         return _Fields((int(found[2]), int(found[1]), 1), has_day=False)
+    if found := _WEEK.fullmatch(text):
+        fourth = datetime.date(int(found[1]), 1, 4)  # it lies in the first week
+        monday = fourth + datetime.timedelta(7 * int(found[2]) - 7 - fourth.weekday())
+        return _Fields((monday.year, monday.month, monday.day))
     if found := _QUARTER.fullmatch(text):
         return _Fields((int(found[1] or found[4]), 3 * int(found[2] or found[3]) - 2, 1), has_day=False)
     return _with_month_name(text) if len(text) < 50 else None

@@ -51,6 +51,7 @@ def test_spellings(table, header, spelling):
         (["Nov-90", "Dec-90", "Jan-91"], "1991-01-01"),
         (["21 февраля 1991 г.", "3 мая 1991 г.", "4 марта 1992 г."], "1992-03-04"),
         (["1990-03-21", "1991-04-00", "1992-00-00"], "1992-01-01"),
+        (["1991-W07", "1991-W08", "1991-W09"], "1991-02-25"),
         (["33290", "33291", "33292"], "1991-02-23"),
     ],
 )
@@ -115,3 +116,20 @@ def test_the_duration_of_random_events_is_unbiased(rate):
     assert np.mean(found) == pytest.approx(30, rel=0.02)
     idle = days[(days < 3652) | (days > 7305)]
     assert Timeline.of(idle, np.ones(len(idle), dtype=bool)).years() == pytest.approx(20, rel=0.12)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("item", ["1.2.10", "1.2.11", "1.3.10"]),
+        ("age in years", [12, 30, 45]),
+        ("time", [10000, 10001, 10002]),
+    ],
+)
+def test_what_only_looks_like_dates(table, name, cells):
+    assert date_columns(table(f"{name},x\n" + "".join(f"{cell},1.5\n" for cell in cells)), "x") == []
+
+
+def test_a_year_that_is_written_once(table):
+    days = days_in(table, "year,month,x\n1990,11,1\n,12,2\n1991,1,3\n,2,4\n")
+    assert [written(each)[:7] for each in days] == ["1990-11", "1990-12", "1991-01", "1991-02"]

@@ -291,8 +291,9 @@ class Fit(RecordKeys, Analysis):
             self.side,
             self._unit,
         )
+        is_in_time = any(x is not None for x in (self._record.timeline, self.years, self.per_year))
         results = ranking.results(
-            np.array(self.return_periods), self.confidence if with_intervals else None, self._name
+            np.array(self.return_periods), self.confidence if with_intervals else None, self._name, is_in_time
         )
         notes = (
             note(True, Status.FAILED, reason)

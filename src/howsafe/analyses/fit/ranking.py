@@ -66,8 +66,13 @@ class Ranking:
             [of_fit(self.fits[x]) if x in self.fits else np.full(shape, np.nan) for x in self.families]
         )
 
-    def results(self, periods: Floats, confidence: float | None, name: str) -> dict[str, Result]:
-        """Of one case. Without a `confidence`, the intervals are left empty."""
+    def results(
+        self, periods: Floats, confidence: float | None, name: str, has_period: bool
+    ) -> dict[str, Result]:
+        """Of one case. Without a `confidence`, the intervals are left empty.
+
+        The lines state a period only where the study or the dates say that the values are a record in time.
+        """
         own, scores, best = self.unit, self.score(periods), self.best
         # The density is that of the values as they were written, as other programs give it.
         shift = len(self.values) * np.log(self.unit.factor)
@@ -86,7 +91,7 @@ class Ranking:
         ) -> Result:
             return Result(np.asarray(values)[None], text, unit.dimension.si if unit else "", dims, role, unit)
 
-        lines = [self._line(name, self.fits[x]) if x in self.fits else "" for x in self.families]
+        lines = [self._line(name, self.fits[x], has_period) if x in self.fits else "" for x in self.families]
         seen, values = self._plotted()
         longest = 2 * max(periods.max(), np.fmax.reduce(seen, initial=1))
         curve = (
@@ -163,7 +168,7 @@ class Ranking:
         table[:, : len(ranks)] = (count + 0.12) / (ranks - 0.44) / self.plotted_rate, ranked[ranks - 1]
         return table
 
-    def _line(self, name: str, fit: Fitted) -> str:
+    def _line(self, name: str, fit: Fitted, has_period: bool) -> str:
         """The variable is the greatest or the least value of a year."""
         more: dict[str, float | str | bool] = (
             {"mirrored": True} if fit.sign < 0 and fit.family != "gumbel_min" else {}
@@ -171,7 +176,10 @@ class Ranking:
         share, per_year = self.zeros / (self.zeros + len(self.values)), self.rate + self.zeros / self.years
         if share:  # zero_share applies after minimum_of, and before maximum_of
             more["zero_share"] = share if self.side > 0 else min(1 - (1 - share) ** per_year, 0.9999)
-        if abs(per_year - 1) > 1e-9:
+        per_year = float(f"{per_year:.5g}")
+        if has_period and self.side > 0:  # that of one value, before maximum_of
+            more["period"] = 1.0 if per_year == 1 else f"1 / {per_year:g}"
+        if per_year != 1:
             more["maximum_of" if self.side > 0 else "minimum_of"] = per_year
         more |= {"unit": self.unit.text} if self.unit.text else {}
         return study_line(

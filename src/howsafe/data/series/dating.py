@@ -1,7 +1,8 @@
 """Finds the columns of a table that date its rows, and reads them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,7 +28,8 @@ _PARTS = {
     "hour": r"hour|hh|hr|stunde|heure|hora|час|time|zeit|uhrzeit|время",
     "minute": r"minute|mm|mn|mi",
 }
-_DATE = re.compile(r"\b(dates?|datetime|datum|time|timestamp|fecha|дата|dt|yyyymm(dd)?|yearmonth|period)\b")
+_DATE = r"dates?|datetime|datum|fecha|дата|dt|yyyymm(dd)?|yearmonth"
+_TIME = r"time|timestamp|period"
 _DAY_OF_YEAR = re.compile(r"doy|dayofyear|jday")
 
 
@@ -40,42 +42,69 @@ def date_columns(table: Table, values: str) -> list[str]:
 
     The list is empty if there are none. `values` is the column of the measurements.
     """
-    head = table.take(np.arange(min(len(table), 10 * _SAMPLE)))
-    others = [
-        x for x in table.columns[:500] if table.columns.count(x) == 1 and x != table.heading(values).text
-    ]
+    head, own = table.take(np.arange(min(len(table), 10 * _SAMPLE))), table.heading(values).text
+    others = [x for x in table.columns[:500] if table.columns.count(x) == 1 and x != own]
     sample = {x: [text for text in head._cells(x) if not is_gap(text)][:_SAMPLE] for x in others}
-    words = {x: _words(table, x) for x in others if sample[x]}
+    found = _Candidates({x: _words(table, x) for x in others if sample[x]}, sample)
+    if full := [x for x in found.full_dates() if len(set(table._cells(x))) > 1]:
+        return [full[0], *found.times()[:1]]
+    parts = found.parts()
+    return parts if len(parts) > 1 else found.other_dates()[:1] or parts or found.unreadable()[:1]
 
-    def most(column: str, test: Callable[[str], object]) -> bool:
-        return sum(bool(test(text)) for text in sample[column]) > len(sample[column]) / 2
 
-    def is_named(column: str) -> bool:
-        return bool(_DATE.search(words[column]) or re.fullmatch(_PARTS["day"] + "|month", words[column]))
+@dataclass(frozen=True)
+class _Candidates:
+    """The words in the name of each column, and its first cells."""
 
-    # A station's number may look like 19910221, so bare numbers are dates only under a fitting name.
-    full = [
-        x for x in words if most(x, is_date) and (is_named(x) or len(set(sample[x])) > len(sample[x]) / 2)
-    ]
-    if full := [x for x in full if len(set(table._cells(x))) > 1]:
-        times = [x for x in words if most(x, lambda text: time_of_day(text) >= 0)]
-        times += [x for x in words if re.fullmatch(_PARTS["hour"], words[x]) and most(x, str.isdigit)]
-        return [max(full, key=lambda x: bool(_DATE.search(words[x]))), *times[:1]]
-    parts: list[str] = []
-    for part, names in _PARTS.items():
-        named = (x for x in words if x not in parts and re.search(rf"(^| )({names})$", words[x]))
-        found = next((x for x in named if most(x, _IS_PART[part])), None)
-        if found is not None:
-            parts.append(found)
-        elif part != "month" or not parts or not any(map(_DAY_OF_YEAR.fullmatch, words.values())):
-            break
-    coarse = [
-        x for x in words if most(x, _is_month) or (_DATE.search(words[x]) and most(x, _is_numbered_date))
-    ]
-    coarse += [
-        x for x in words if is_named(x) and most(x, re.compile(r"(1[89]|20)\d\d(0[1-9]|1[012])").fullmatch)
-    ]
-    return parts if len(parts) > 1 else coarse[:1] or parts
+    words: dict[str, str]
+    sample: dict[str, list[str]]
+
+    def _named(self, names: str) -> list[str]:
+        return [x for x, words in self.words.items() if re.search(rf"\b({names})\b", words)]
+
+    def _having(self, test: Callable[[str], object], columns: Iterable[str]) -> list[str]:
+        return [
+            x for x in columns if sum(bool(test(text)) for text in self.sample[x]) > len(self.sample[x]) / 2
+        ]
+
+    def full_dates(self) -> list[str]:
+        """Numbers of stations and items may look like 19910221 or 1.2.10, so those need a fitting name."""
+        named = self._named(f"{_DATE}|{_TIME}|{_PARTS['day']}|month")
+        varied = [
+            x for x, cells in self.sample.items() if len(set(cells)) > len(cells) / 2 and x in self.words
+        ]
+        items = self._having(re.compile(r"\d(\.\d\d?){2}|\d\d?\.\d\.\d\d?").fullmatch, varied)
+        return self._having(
+            is_date, dict.fromkeys([*self._named(_DATE), *named, *(x for x in varied if x not in items)])
+        )
+
+    def times(self) -> list[str]:
+        hours = self._having(str.isdigit, self._named(f"^({_PARTS['hour']})$"))
+        return self._having(lambda text: time_of_day(text) >= 0, self.words) + hours
+
+    def parts(self) -> list[str]:
+        found: list[str] = []
+        for part, names in _PARTS.items():
+            columns = self._having(_IS_PART[part], (x for x in self._named(f"({names})$") if x not in found))
+            found += columns[:1]
+            if not columns and not (part == "month" and found and self._named(_DAY_OF_YEAR.pattern)):
+                break
+        # Alone, a column of two digits under "years" is more likely an age.
+        return [] if len(found) == 1 and self._having(lambda text: len(text) == 2, found) else found
+
+    def other_dates(self) -> list[str]:
+        """Months and quarters; and under a fitting name, dates that are plain numbers."""
+        year, fraction = r"(1[5-9]|2[01])\d\d", r"([.,]\d+)?"
+        numbers = rf"({year}|\d{{9,10}}){fraction}|{year}(0[1-9]|1[012])|\d\d?\.{year}"
+        return [
+            *self._having(_is_month, self.words),
+            *self._having(re.compile(numbers).fullmatch, self._named(f"{_DATE}|{_TIME}|month")),
+            *self._having(re.compile(rf"[1-6]\d{{4}}{fraction}").fullmatch, self._named(_DATE)),
+        ]
+
+    def unreadable(self) -> list[str]:
+        """Columns that are called dates, and hold years in some other spelling."""
+        return self._having(re.compile(r"(?<!\d)(1[89]|20)\d\d(?!\d)").search, self._named(_DATE))
 
 
 def _whole(least: int, greatest: int) -> Callable[[str], bool]:
@@ -87,11 +116,6 @@ def _is_month(text: str) -> bool:
     spelt = r"(1[5-9]|2[01])\d\d(-|/| ?-?[mq])\d\d?|\d\d?[-/](1[5-9]|2[01])\d\d|q\d\W?\d{4}"
     named = re.fullmatch(r"[^\W\d]+\W{0,2}\d\d(\d\d)?", text) and month_number(text)
     return bool(re.fullmatch(spelt, folded(text)) or named)
-
-
-def _is_numbered_date(text: str) -> bool:
-    """Under the name of a date: a year, a spreadsheet's day from 1927 on, or seconds since 1970."""
-    return bool(re.fullmatch(r"((1[5-9]|2[01])\d\d|[1-6]\d{4}|\d{9,10})([.,]\d+)?|\d\d?\.\d{4}", text))
 
 
 _IS_PART: dict[str, Callable[[str], object]] = {
@@ -123,6 +147,11 @@ def read_days(table: Table, columns: Sequence[str]) -> Floats:
 
 def _from_parts(table: Table, columns: list[str]) -> Floats:
     year = _numbers(table, columns[0])
+    if len(columns) > 1 and (blank := np.isnan(year) & ~np.isnan(_numbers(table, columns[1]))).any():
+        year = year[np.maximum.accumulate(np.where(blank, 0, np.arange(len(year))))]
+        table.account.warn(
+            f"{blank.sum():,} empty cell(s) of column {shown(columns[0])} take the year above them"
+        )
     if (year < 100).any():
         year = np.where(year < 100, with_century(year % 100), year)
         table.account.warn(

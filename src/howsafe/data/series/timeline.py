@@ -92,6 +92,10 @@ class Timeline:
         if self.kind == "yearly":
             return float(len(np.unique(self.start[self.has_value])))
         _, shares, in_season = self._by_day(bridged)
+        if (months := round(self.step * 12 / DAYS_PER_YEAR, 9)) in (1, 2, 3, 4, 6) and in_season.all():
+            return (
+                len(np.unique(self.start[self.has_value])) * months / 12
+            )  # whatever the lengths of the months
         return float(shares[in_season].sum() / in_season.mean() / DAYS_PER_YEAR)
 
     @property

@@ -81,6 +81,8 @@ def select(keys: RecordKeys, rows: Rows, values: Floats, variable: str, setup: S
         raise InputError(record.doubt)
     if not len(selection.rows):
         raise InputError(f"no value is selected; {'lower coverage' if keys.block else 'move the threshold'}")
+    if keys.side > 0:
+        model.periods.setdefault(variable, constant(1))
     return selection
 
 

@@ -4,6 +4,7 @@
 """
 
 import calendar
+import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -263,7 +264,7 @@ class Record:
             longest = np.sort(np.argsort(end[:-1] - start[1:])[: _NAMED + 1])
             gaps = _first_of([f"{written(end[at])} to {written(start[at + 1])}" for at in longest])
             self.warnings.append(
-                f"only {years:.3g} of the record's {line.span:.3g} years were observed"
+                f"only {years:.3g} of the record's {line.span:.4g} years were observed"
                 + f" (gaps: {gaps})" * bool(gaps)
                 + ", and only those count; if the rest was calm, give years"
             )
@@ -307,13 +308,19 @@ def read_record(
     order = np.argsort(days, kind="stable")[: np.count_nonzero(~np.isnan(days))]
     timeline = Timeline.of(days[order], filled[order])
     where = f"in {' and '.join(map(shown, columns))}" if columns else "given"
+    undated = np.flatnonzero(filled & np.isnan(days))
     has_repeats = len(np.unique(days[order])) < _DISTINCT * len(order)
-    if is_found and not needed and (has_repeats or (may_be_specimens and timeline.kind == "events")):
+    flaws = {
+        "repeat": has_repeats,
+        "are mostly missing": len(undated) > filled.sum() / 2,
+        "are irregular": may_be_specimens and timeline.kind == "events",
+        "span under two years": may_be_specimens and timeline.span < 2,
+    }
+    if is_found and not needed and (flaw := next(filter(flaws.get, flaws), None)):
         text = (
-            f"the dates {where} {'repeat' if has_repeats else 'are irregular'}, so they are not used, "
-            f"and the "
-            "values are taken as one per year; per_year = 1 confirms that. For a single series in time, "
-            f"give dates = {shown(columns[0] if len(columns) == 1 else columns)}"
+            f"the dates {where} {flaw}, so they are not used, and the values are taken as one per year; "
+            "per_year = 1 confirms that. For a single series in time, give "
+            f"dates = {json.dumps(columns[0] if len(columns) == 1 else columns, ensure_ascii=False)}"
             + ", and choose one station with `where`"
             * has_repeats
         )
@@ -324,7 +331,7 @@ def read_record(
         record.warnings.append(
             f"the dates {where} repeat; if the file has several stations, choose one with `where`"
         )
-    if len(undated := np.flatnonzero(filled & np.isnan(days))):
+    if len(undated):
         if is_found and not needed and (has_rate or timeline.kind == "yearly"):
             return record
         assert rows.data is not None
