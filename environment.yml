@@ -22,7 +22,7 @@ dependencies:
   - psutil>=6
   - pydantic>=2.12
   - pymc>=5.25
-  - python-calamine>=0.4
+  - python-calamine>=0.6.2
   - rich>=13.7.1
   - scipy>=1.15
   - starlette>=0.47.2

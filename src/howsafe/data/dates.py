@@ -41,6 +41,7 @@ _YEAR = re.compile(r"(\d{4})(?:[.,]0)?")
 _PAIR = re.compile(r"(\d{4}) ?(?:[-/–.]|-?m) ?(\d{1,2}|\d{4})")
 _MONTH_FIRST = re.compile(r"(\d\d?)[-/.](\d{4})")
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
+_WITH_A_NOTE = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?: ([01]\d|2[0-4]))?(?:[^\d:].*)?")
 _WEEK = re.compile(r"([12]\d{3})-?w(0?[1-9]|[1-4]\d|5[0-3])")
 _SPREADSHEET_EPOCH = -25569  # 30 December 1899, in days from 1970
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
@@ -183,6 +184,8 @@ def _fields(text: str) -> _Fields | None:
         return _Fields((monday.year, monday.month, monday.day))
     if found := _QUARTER.fullmatch(text):
         return _Fields((int(found[1] or found[4]), 3 * int(found[2] or found[3]) - 2, 1), has_day=False)
+    if found := _WITH_A_NOTE.fullmatch(text):
+        return _Fields((int(found[1]), int(found[2]), int(found[3])), time=int(found[4] or 0) / 24)
     return _with_month_name(text) if len(text) < 50 else None
 
 
@@ -258,9 +261,9 @@ def with_century(years: Floats | Integers) -> Floats:
 
 
 def _of_winters(cells: list[str]) -> Dates | None:
-    """1990/91 and 1990-1991, which a single cell such as 2010-11 cannot tell from a month."""
+    """1990/91 and 1990-1995 count as their first year. A single cell such as 2010-11 may be a month."""
     pairs = [_PAIR.fullmatch(cell) for cell in cells]
-    if len(cells) < 2 or not all(x and (int(x[1]) + 1) % 100 == int(x[2]) % 100 for x in pairs):
+    if len(cells) < 2 or not all(x and (len(x[2]) == 4 or (int(x[1]) + 1) % 100 == int(x[2])) for x in pairs):
         return None
     return Dates(days_of(np.array([int(cell[:4]) for cell in cells])))
 

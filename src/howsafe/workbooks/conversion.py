@@ -19,7 +19,7 @@ _INSTALLED_AT = (
     os.path.expandvars(r"%ProgramFiles%\LibreOffice\program\soffice.exe"),
 )
 # For a profile of its own, so that neither the user's settings nor an open LibreOffice play a part. The
-# stored values are kept, since the translation is checked against them.
+# translation is checked against the values that LibreOffice saves, whether it kept or recomputed them.
 _SETTINGS = (
     ("Common/Security/Scripting", "DisableMacrosExecution", "true"),
     ("Common/Security/Scripting", "MacroSecurityLevel", "3"),

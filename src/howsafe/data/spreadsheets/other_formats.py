@@ -9,6 +9,9 @@ from howsafe.data.spreadsheets.formats import format_of, require_size
 from howsafe.data.spreadsheets.xlsx import Sheet, chosen_sheet, text_of
 from howsafe.errors import InputError, in_file, shown
 
+# calamine fills the whole rectangle, however few of its cells are used.
+_MOST_CELLS = 20_000_000
+
 
 class _Values(Sheet):
     @property
@@ -35,6 +38,9 @@ def opened_values(raw: bytes, source: TableSource, most_bytes: int) -> Iterator[
                 book.sheet_names, visible, lambda x: book.get_sheet_by_name(x).to_python(nrows=100), source
             )
             sheet = book.get_sheet_by_name(title)
+            rows, columns = sheet.end or (0, 0)
+            if rows * columns > _MOST_CELLS:
+                raise InputError(f"the sheet spans over {_MOST_CELLS:,} cells; clear those outside the table")
             merged = [((a + 1, b), (c + 1, d)) for (a, b), (c, d) in sheet.merged_cell_ranges or ()]
         except (InputError, KeyboardInterrupt, SystemExit):
             raise
