@@ -135,3 +135,7 @@ def test_what_only_looks_like_dates(table, name, cells):
 def test_a_year_that_is_written_once(table):
     days = days_in(table, "year,month,x\n1990,11,1\n,12,2\n1991,1,3\n,2,4\n")
     assert [written(each)[:7] for each in days] == ["1990-11", "1990-12", "1991-01", "1991-02"]
+
+
+def test_serial_days_under_the_name_time(table):
+    assert days_in(table, "time,x\n25569,1\n25569.25,2\n25569.5,3\n").tolist() == [0, 0.25, 0.5]

@@ -100,6 +100,8 @@ class _Candidates:
             *self._having(_is_month, self.words),
             *self._having(re.compile(numbers).fullmatch, self._named(f"{_DATE}|{_TIME}|month")),
             *self._having(re.compile(rf"[1-6]\d{{4}}{fraction}").fullmatch, self._named(_DATE)),
+            # Under "time" they may be seconds, so only the days from 1954 to 2064 are taken.
+            *self._having(re.compile(rf"[2-5]\d{{4}}{fraction}").fullmatch, self._named(_TIME)),
         ]
 
     def unreadable(self) -> list[str]:
