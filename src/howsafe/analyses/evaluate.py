@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr
 
 from howsafe.analyses.common.base import Analysis, Setup, Traits
-from howsafe.analyses.common.life.updated import updated_moments
 from howsafe.analyses.common.settings import setting
-from howsafe.analyses.common.solution import own_functions, pointwise_solvers
 from howsafe.arrays import Floats
 from howsafe.bounds.envelopes import has_pbox
+from howsafe.conditioning.evidence.updated_moments import updated_moments
+from howsafe.conditioning.solution import own_functions, pointwise_solvers
 from howsafe.errors import Faults, InputError, shown
 from howsafe.formulas.compiler import Term
 from howsafe.formulas.graph import Node, calls_out, constant, is_result, ordered

@@ -8,8 +8,6 @@ from pydantic import PrivateAttr
 from scipy.special import ndtri
 
 from howsafe.analyses.common.base import Setup, Traits
-from howsafe.analyses.common.life.curve import Asked, solve_life, worst_year
-from howsafe.analyses.common.life.lives import variables_of
 from howsafe.analyses.common.limit_state import OfLimitState
 from howsafe.analyses.common.over_life.settings import OverLife
 from howsafe.analyses.common.plot_data import wants_pictures
@@ -22,6 +20,8 @@ from howsafe.analyses.common.required_beta import (
     verdict_of,
 )
 from howsafe.analyses.common.variation import Variation
+from howsafe.conditioning.life.curve import LifeOptions, solve_life, worst_year
+from howsafe.conditioning.life.lives import variables_of
 from howsafe.errors import InputError, at
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import Node, calls_out, constant
@@ -112,7 +112,7 @@ class Lifetime(OfLimitState, OverLife, Targeted):
 
     def run(self, cases: Cases) -> Outcome:
         is_shown = cases.wants() and cases.context.draws == 1 and not cases.context.exploratory
-        found = self.over_life(cases, self.life, Asked(drivers=is_shown))
+        found = self.over_life(cases, self.life, LifeOptions(drivers=is_shown))
         results = probability_results(found) | _by_year(found)
         for name in ("pf", "beta"):
             results[name] = replace(
@@ -162,7 +162,7 @@ class Lifetime(OfLimitState, OverLife, Targeted):
                 )
                 continue
             effort = Effort(_COV_OF_A_PLOT, self.max_calls, cases.reseeded(5, number).seed)
-            then = solve_life(self.life._replace(evidence=evidence, age=age), cases, effort, Asked())
+            then = solve_life(self.life._replace(evidence=evidence, age=age), cases, effort, LifeOptions())
             curves.append(
                 np.where(then.details["annual_cov"] <= 2 * _COV_OF_A_PLOT, then.details["annual"], np.nan)
             )

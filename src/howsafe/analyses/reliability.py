@@ -20,7 +20,7 @@ from howsafe.analyses.common.probability_results import reliability_outcome
 from howsafe.analyses.common.required_beta import Targeted, target_results, with_verdict
 from howsafe.analyses.common.second_opinion import with_second_opinion
 from howsafe.analyses.common.settings import setting, wants_curves
-from howsafe.analyses.common.solution import Solution, is_slow
+from howsafe.conditioning.solution import Solution, is_slow
 from howsafe.formulas.graph import Node
 from howsafe.model.cases import Cases
 from howsafe.model.outcome import Display, Labels, Outcome, Result, Role

@@ -31,7 +31,7 @@ _SCRIPTS = ("answer", "editor", "inputs", "variable", "files")
 _WAIT = 0.25  # seconds that a question about a run waits for its end
 
 
-class Asked(BaseModel):
+class LifeOptions(BaseModel):
     """Each question reads the fields that it needs."""
 
     study: str = ""
@@ -55,7 +55,7 @@ class Routes:
             *(Route(f"/{answer.__name__}", _endpoint(answer), methods=["POST"]) for answer in posted),
         ]
 
-    def page(self, _: Asked) -> Response:
+    def page(self, _: LifeOptions) -> Response:
         titles = {
             name: read_file(at, name).tables.get("title", "") for name, at in shipped("studies").items()
         }
@@ -63,41 +63,41 @@ class Routes:
         template = environment.get_template("page.html")
         return HTMLResponse(template.render(key=self._key, shipped=titles, families=families()))
 
-    def script(self, _: Asked) -> Response:
+    def script(self, _: LifeOptions) -> Response:
         parts = [(_STATIC / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS]
         return Response("\n".join(['"use strict";', *parts]), media_type="text/javascript")
 
-    def open(self, asked: Asked) -> dict[str, Any]:
+    def open(self, asked: LifeOptions) -> dict[str, Any]:
         return self._studies.opened(asked.study or self._studies.first)
 
-    def look(self, asked: Asked) -> dict[str, Any]:
+    def look(self, asked: LifeOptions) -> dict[str, Any]:
         """Whether the study's file, or a file that the run read, has changed."""
         is_current = not asked.run or self._runs.get(asked.run).is_current
         return {"stamp": self._studies.stamp(asked.study), "is_current": is_current}
 
-    def read(self, asked: Asked) -> dict[str, Any]:
+    def read(self, asked: LifeOptions) -> dict[str, Any]:
         return self._runs.ask(work.reading, self._studies.draft(asked.study, asked.text), asked.changes)
 
-    def variable(self, asked: Asked) -> dict[str, Any]:
+    def variable(self, asked: LifeOptions) -> dict[str, Any]:
         if len(asked.changes) != 1:
             raise InputError("give one variable")
         return self._runs.ask(work.variable, self._studies.draft(asked.study, asked.text), asked.changes[0])
 
-    def run(self, asked: Asked) -> dict[str, Any]:
+    def run(self, asked: LifeOptions) -> dict[str, Any]:
         return {"run": self._runs.start(asked.study, self._studies.draft(asked.study, asked.text))}
 
-    def wait(self, asked: Asked) -> dict[str, Any]:
+    def wait(self, asked: LifeOptions) -> dict[str, Any]:
         run = self._runs.get(asked.run)
         run.has_ended.wait(_WAIT)
         if run.ended is None:
             return {"state": "running", "progress": run.signals.progress()}
         return run.ended.reply if run.is_current else {"state": "outdated"}
 
-    def cancel(self, asked: Asked) -> dict[str, Any]:
+    def cancel(self, asked: LifeOptions) -> dict[str, Any]:
         self._runs.cancel(self._runs.get(asked.run))
         return {}
 
-    def save(self, asked: Asked) -> dict[str, Any]:
+    def save(self, asked: LifeOptions) -> dict[str, Any]:
         """A text with faults is saved, but none that would give the next `serve` a further file."""
         reading = self._runs.ask(work.reading, self._studies.draft(asked.study, asked.text), [], False)
         if outside := [each["text"] for each in reading["faults"] if OUTSIDE in each["text"]]:
@@ -106,14 +106,16 @@ class Routes:
             return self._studies.save_as(asked.study, asked.text, asked.name)
         return self._studies.save(asked.study, asked.text, asked.stamp)
 
-    def report(self, asked: Asked) -> Response:
+    def report(self, asked: LifeOptions) -> Response:
         return self._download(asked, "html", "text/html", lambda tree, file: Report(tree).save(file))
 
-    def workbook(self, asked: Asked) -> Response:
+    def workbook(self, asked: LifeOptions) -> Response:
         kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
         return self._download(asked, "xlsx", kind, lambda tree, file: write_workbook(sheets(tree), file))
 
-    def _download(self, asked: Asked, ending: str, kind: str, write: Callable[[Any, Path], Any]) -> Response:
+    def _download(
+        self, asked: LifeOptions, ending: str, kind: str, write: Callable[[Any, Path], Any]
+    ) -> Response:
         run = self._runs.get(asked.run)
         if not (run.ended and run.ended.results and run.is_current):
             raise InputError("that run has no current results; run the study again")
@@ -127,13 +129,13 @@ class Routes:
         return Response(content, headers=headers, media_type=kind)
 
 
-def _endpoint(answer: Callable[[Asked], Any]) -> Callable[[Request], Any]:
+def _endpoint(answer: Callable[[LifeOptions], Any]) -> Callable[[Request], Any]:
     async def endpoint(request: Request) -> Response:
         try:
             if request.method == "POST":
-                asked = Asked.model_validate_json(await request.body())
+                asked = LifeOptions.model_validate_json(await request.body())
             else:
-                asked = Asked.model_validate({"run": request.query_params.get("run", 0)})
+                asked = LifeOptions.model_validate({"run": request.query_params.get("run", 0)})
         except ValidationError as error:
             first = error.errors()[0]
             place = ".".join(map(str, first["loc"])) or "the request"

@@ -13,7 +13,7 @@ from howsafe.status import Status
 
 # Along these lie samples for the plots alone. They are no results, and only results.nc has them.
 _PLOT_DIMENSIONS = ("slice_x", "slice_y", "slice_axis", "trace_step")
-# Asked for at each cell of a table.
+# LifeOptions for at each cell of a table.
 _parsed = functools.lru_cache(Display.from_text)
 
 

@@ -11,10 +11,10 @@ from howsafe.solvers.design_point.form import design_points
 from howsafe.solvers.estimate import Effort, Estimate, merged, unsampled
 from howsafe.solvers.modes.failure_modes import TOO_THIN, branch_modes
 from howsafe.solvers.modes.multimodal import Sampler, batches, matters, sample_modes
-from howsafe.solvers.modes.quick_checks import with_other_modes
 from howsafe.solvers.modes.shares import mode_details
+from howsafe.solvers.modes.wide_samples import with_other_modes
 from howsafe.solvers.problem import Complement, Problem, g_at_median
-from howsafe.solvers.sampling.mixture_sampling import PARETO_LIMIT, sample, usual_budget
+from howsafe.solvers.sampling.mixture_sampling import MOST_TAIL_INDEX, sample, usual_budget
 from howsafe.solvers.sampling.stopping import complement_of, with_sampling_notes
 from howsafe.status import Notes, Status, note, renumbered, selected
 
@@ -78,8 +78,8 @@ def with_sampling_doubts(estimate: Estimate, log_left_out: Floats, effort: Effor
         Status.DOUBTFUL,
         f"there are failures away from the design points, which this sample misses; {USE_AUTO}",
     ) + note(
-        (estimate.details["pareto_k"] > PARETO_LIMIT) & (estimate.pf > 0),
+        (estimate.details["pareto_k"] > MOST_TAIL_INDEX) & (estimate.pf > 0),
         Status.DOUBTFUL,
-        f"a few samples carry the estimate (Pareto k is above {PARETO_LIMIT}); {USE_AUTO}",
+        f"a few samples carry the estimate (tail index is above {MOST_TAIL_INDEX}); {USE_AUTO}",
     )
     return replace(estimate, notes=doubts + estimate.notes)

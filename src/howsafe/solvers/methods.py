@@ -19,7 +19,7 @@ from howsafe.solvers.estimate import Effort, Estimate, merged, unsampled
 from howsafe.solvers.importance import importance_sampling
 from howsafe.solvers.lines.method import line_sampling
 from howsafe.solvers.modes.multimodal import with_mode_check
-from howsafe.solvers.modes.quick_checks import WIDE_SAMPLES, undefined_near
+from howsafe.solvers.modes.wide_samples import WIDE_SAMPLES, undefined_near
 from howsafe.solvers.problem import LARGEST_INDEX, Problem
 from howsafe.solvers.proof import proven
 from howsafe.solvers.quadrature import quadrature

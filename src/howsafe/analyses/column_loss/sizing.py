@@ -9,9 +9,9 @@ from scipy.special import ndtri
 from howsafe.analyses.column_loss.catenary import POSITIONS, Floor, slab_rows
 from howsafe.analyses.column_loss.tied_floor import TiedFloor
 from howsafe.analyses.common.limit_state import Sampling
-from howsafe.analyses.common.solution import Solution
 from howsafe.analyses.common.variation import Variation, unreached
 from howsafe.arrays import Floats
+from howsafe.conditioning.solution import Solution
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import Node, constant, symbol
 from howsafe.model.cases import Cases

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from howsafe.analyses.common.base import Setup
-from howsafe.analyses.common.solution import Solution
 from howsafe.arrays import Floats
+from howsafe.conditioning.solution import Solution
 from howsafe.formulas.graph import Node
 from howsafe.formulas.syntax import Syntax, operands
 from howsafe.formulas.units import quantity

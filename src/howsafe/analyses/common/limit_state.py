@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import BeforeValidator, PrivateAttr
 
 from howsafe.analyses.common.base import Analysis, Setup, Traits
-from howsafe.analyses.common.life.curve import Asked, life_solution, solve_life
-from howsafe.analyses.common.life.lives import Life
-from howsafe.analyses.common.predictive import solve_predictive
 from howsafe.analyses.common.settings import Formula, Quantity, setting
-from howsafe.analyses.common.solution import Question, Solution, gathered, pointwise_solvers
 from howsafe.arrays import Integers
 from howsafe.bounds.envelopes import has_pbox
+from howsafe.conditioning.life.curve import LifeOptions, life_solution, solve_life
+from howsafe.conditioning.life.lives import Life
+from howsafe.conditioning.predictive import solve_predictive
+from howsafe.conditioning.solution import Question, Solution, gathered, pointwise_solvers
 from howsafe.errors import InputError, at, nearest
 from howsafe.formulas import operations as op
 from howsafe.formulas.compiler import Term
@@ -38,7 +38,7 @@ Count = Annotated[int, BeforeValidator(_whole)]
 # No tighter error is spent on one draw of many, nor on a point that only guides a search for bounds.
 _COV_OF_A_DRAW, _COV_OF_A_SEARCH = 0.05, 0.02
 # Draws serve only the credible interval. These methods take minutes for it, and `auto` a second.
-_DEAR_FOR_DRAWS = ("mc", "subset", "quadrature", "openturns_is", "openturns_subset", "openturns_mc")
+_TOO_SLOW_FOR_DRAWS = ("mc", "subset", "quadrature", "openturns_is", "openturns_subset", "openturns_mc")
 
 
 class Sampling(Analysis):
@@ -90,10 +90,10 @@ class Sampling(Analysis):
         A step of a search is sampled to half the error where that is cheap, to add little to the result's.
         """
         if readings_in(evidence):
-            found = self.over_life(cases, Life(limit_state, evidence), Asked(plain=method == "mc"))
+            found = self.over_life(cases, Life(limit_state, evidence), LifeOptions(plain=method == "mc"))
             return life_solution(Life(limit_state, evidence), cases, found)
         question = Question(limit_state, evidence)
-        if cases.context.draws > 1 and self.traits.predictive and method in _DEAR_FOR_DRAWS:
+        if cases.context.draws > 1 and self.traits.predictive and method in _TOO_SLOW_FOR_DRAWS:
             method = "auto"
         solver = solve_predictive if cases.context.priors else Question.solve
         is_finer = searching and plain(method) in ("auto", "is", "line") and not cases.context.priors
@@ -104,7 +104,7 @@ class Sampling(Analysis):
             ]
         )
 
-    def over_life(self, cases: Cases, life: Life, asked: Asked) -> Estimate:
+    def over_life(self, cases: Cases, life: Life, asked: LifeOptions) -> Estimate:
         asked = replace(asked, plain=asked.plain and cases.context.draws == 1)
         parts = self._by_cov(cases, 1)
         return merged(

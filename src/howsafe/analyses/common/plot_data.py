@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from howsafe.analyses.common.solution import Solution
+from howsafe.conditioning.solution import Solution
 from howsafe.formulas.graph import Node, calls_out
 from howsafe.model.inputs import Interval, Prior, Swept
 from howsafe.model.model import Model

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from howsafe.analyses.common.solution import Solution
+from howsafe.conditioning.solution import Solution
 from howsafe.model.outcome import BY_LABEL, END, Labels, Outcome, Result, Role
 from howsafe.solvers.estimate import Estimate
 from howsafe.solvers.methods import Method, plain

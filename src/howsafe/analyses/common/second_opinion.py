@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.linalg import norm
 
-from howsafe.analyses.common.solution import is_slow
 from howsafe.arrays import Floats
+from howsafe.conditioning.solution import is_slow
 from howsafe.errors import InputError
 from howsafe.formulas.graph import Node, calls_out
 from howsafe.model.cases import Cases
@@ -20,7 +20,7 @@ from howsafe.solvers.estimate import Effort, unsampled
 from howsafe.solvers.methods import Method, plain
 from howsafe.solvers.modes.failure_modes import SAME_MODE, branch_modes
 from howsafe.solvers.modes.multimodal import with_mode_check
-from howsafe.solvers.modes.quick_checks import WIDE_SAMPLES
+from howsafe.solvers.modes.wide_samples import WIDE_SAMPLES
 from howsafe.solvers.problem import Complement, Problem, Watched, slope_cost
 from howsafe.status import Status, note
 

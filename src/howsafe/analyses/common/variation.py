@@ -8,8 +8,8 @@ from scipy.special import ndtr
 
 from howsafe.analyses.common.base import Setup
 from howsafe.analyses.common.limit_state import OfLimitState, Sampling
-from howsafe.analyses.common.solution import Solution
 from howsafe.arrays import Floats, Integers
+from howsafe.conditioning.solution import Solution
 from howsafe.errors import InputError, nearest, shown
 from howsafe.formulas.compiler import Term
 from howsafe.formulas.graph import Node, symbols

@@ -9,9 +9,7 @@ from scipy.special import ndtri
 
 from howsafe import progress
 from howsafe.analyses.common.base import Traits, formulas_in
-from howsafe.analyses.common.life.curve import Asked
-from howsafe.analyses.common.life.lives import Life
-from howsafe.analyses.common.over_life.borrowed import PAST
+from howsafe.analyses.common.over_life.from_lifetime import PAST
 from howsafe.analyses.common.probability_results import probability_results
 from howsafe.analyses.common.required_beta import target_results
 from howsafe.analyses.common.variation import Variation
@@ -21,6 +19,8 @@ from howsafe.analyses.decision.losses import Losses, Rows, Timing
 from howsafe.analyses.decision.questions import NOISE, Question
 from howsafe.analyses.decision.settings import NUMBER, DecisionSettings
 from howsafe.arrays import Floats, Integers
+from howsafe.conditioning.life.curve import LifeOptions
+from howsafe.conditioning.life.lives import Life
 from howsafe.distributions.families import FAMILIES
 from howsafe.distributions.marginals import Marginal
 from howsafe.formulas.graph import Node, constant, ordered
@@ -30,7 +30,7 @@ from howsafe.model.model import Model
 from howsafe.model.outcome import END, Display, Labels, Outcome, Result, Role
 from howsafe.numerics import on_one_thread
 from howsafe.solvers.estimate import Estimate
-from howsafe.solvers.weighted import ratios
+from howsafe.solvers.sampling.adaptive import ratios
 from howsafe.status import Notes, Status, note, renumbered
 
 
@@ -133,7 +133,7 @@ class Decision(DecisionSettings):
             evidence = solution.evidence
         else:
             whole, judged = self.of_life(
-                options, self._formula, Asked(weights=timing.failure, plain=self.method == "mc")
+                options, self._formula, LifeOptions(weights=timing.failure, plain=self.method == "mc")
             )
             failure, error, evidence = (
                 whole.details[name] for name in ("weighted", "weighted_error", "evidence")
@@ -284,8 +284,8 @@ class Decision(DecisionSettings):
                 tally["aimed"].ratio.reshape(3, -1),
                 tally["beside"].error[:, 0],
             )
-            own = losses.knowledge.notes(
-                losses.observed, tally, tally.log_mean(tally.first.bottom[0]), losses.effort
+            own = losses.invariants.notes(
+                losses.observed, tally, tally.log_mean(tally.first.denominator[0]), losses.effort
             )
             notes, calls[number] = notes + renumbered(own + losses.notes, number), losses.calls
         return sums, notes, calls

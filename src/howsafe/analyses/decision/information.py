@@ -16,9 +16,9 @@ from howsafe.arrays import Floats
 from howsafe.formulas.graph import Program
 from howsafe.model.outcome import Labels, Outcome, Result, Role
 from howsafe.solvers.problem import slopes
-from howsafe.solvers.weighted import ratios
-from howsafe.solvers.weighted.mixtures import Mixtures, Proposal
-from howsafe.solvers.weighted.ratios import Tally
+from howsafe.solvers.sampling.adaptive import ratios
+from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture, DenseProposal
+from howsafe.solvers.sampling.adaptive.ratios import Tally
 from howsafe.status import Note, Notes, Status, note
 
 # The points for a rule, and for one that guides a search; within so many calls. And the points of a bin.
@@ -79,7 +79,7 @@ class Valuation:
             question.cost,
             question.cost if question.breakage is None else question.breakage,
         ]
-        self._program = Program(losses.lives.knowledge.in_standard_space(formulas))
+        self._program = Program(losses.lives.invariants.in_standard_space(formulas))
         self.rule, self.spread = Rule(np.empty(0), np.array([options.usual])), 1.0
         # The rules with the target's boundaries moved by a standard error each way, and where those lie.
         self._neighbours: list[Rule] = []
@@ -129,25 +129,25 @@ class Valuation:
         ]
         return np.vstack([sample.risk, failed, self._parts(sample), *near])
 
-    def _where_it_tells(self) -> Mixtures:
+    def _where_it_tells(self) -> DenseMixture:
         """Where the answer is as at a failure and all else as usual; or both sides of a test."""
-        losses, knowledge = self.losses, self.losses.knowledge
+        losses, invariants = self.losses, self.losses.invariants
         if self.question.is_binary:
-            sides = (knowledge.problem(each) for each in (self.question.answer, -self.question.answer))
-            return Mixtures.joined([(losses.observed.locate(each, 1).anchors, 1) for each in sides])
-        usual, anchors = losses.observed.anchors, losses.failures
+            sides = (invariants.problem(each) for each in (self.question.answer, -self.question.answer))
+            return DenseMixture.joined([(losses.observed.locate(each, 1).normals, 1) for each in sides])
+        usual, normals = losses.observed.normals, losses.failures
         centre, root = (each[0, usual.shares.argmax()] for each in (usual.means, usual.roots))
-        answer = knowledge.problem(self.question.answer).take(np.zeros(anchors.shares.shape[1], dtype=int))
-        gradients = np.nan_to_num(slopes(answer, anchors.means[0].T)[1].T, posinf=0, neginf=0)
+        answer = invariants.problem(self.question.answer).take(np.zeros(normals.shares.shape[1], dtype=int))
+        gradients = np.nan_to_num(slopes(answer, normals.means[0].T)[1].T, posinf=0, neginf=0)
         directions = gradients @ root @ root.T
         with np.errstate(all="ignore"):
-            lengths = (gradients * (anchors.means[0] - centre)).sum(axis=1) / (gradients * directions).sum(
+            lengths = (gradients * (normals.means[0] - centre)).sum(axis=1) / (gradients * directions).sum(
                 axis=1
             )
         means = centre + np.nan_to_num(lengths, posinf=0, neginf=0).clip(-1e300, 1e300)[:, None] * directions
-        return losses.observed.covering(replace(anchors, means=means[None]))
+        return losses.observed.covering(replace(normals, means=means[None]))
 
-    def _find_rule(self, rows: Rows, proposal: Proposal, count: int, stream: int) -> None:
+    def _find_rule(self, rows: Rows, proposal: DenseProposal, count: int, stream: int) -> None:
         random, one, options = self.effort.generator(15, stream), np.zeros(1, dtype=int), self.options
         edges, unit, sums = np.array([0.5]), np.nan, list[list[Floats]]()
         for batch in range(BATCHES):
@@ -193,7 +193,7 @@ class Valuation:
         edges = np.unique(np.quantile(known, levels, method="inverted_cdf"))
         return edges[1:] if len(edges) > 1 else edges
 
-    def _valued(self, proposal: Proposal, counts: Sequence[int], turn: int) -> Tally:
+    def _valued(self, proposal: DenseProposal, counts: Sequence[int], turn: int) -> Tally:
         """Finds the rule on samples of these sizes in turn, and values the last on a sample of its own."""
         losses, effort, rows = self.losses, self.effort, Rows(self.losses, self._for_the_rule, is_each=True)
         for stream, count in enumerate(counts, 10 * turn):
@@ -213,8 +213,8 @@ class Valuation:
             count = int(min(_MORE_POINTS * self.points, max(losses.budget // 2, self.points)))
             tally = self._valued(proposal, (count,), 1)
             gain, cost, undefined, of_the_rule, usual = tally["beside"].ratio[:, 0]
-        log_evidence = tally.log_mean(tally.first.bottom[0])
-        notes = losses.knowledge.notes(losses.observed, tally, log_evidence, losses.effort) + losses.notes
+        log_evidence = tally.log_mean(tally.first.denominator[0])
+        notes = losses.invariants.notes(losses.observed, tally, log_evidence, losses.effort) + losses.notes
         notes += note(undefined > 1e-6, Status.DOUBTFUL, "its formula is undefined for some values; check it")
         text = "the answers at which an option meets the target are not known well enough; raise max_calls"
         notes += note(abs(of_the_rule) > losses.effort.cov * scale, Status.DOUBTFUL, text)

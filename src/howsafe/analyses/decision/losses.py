@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from howsafe.analyses.common.life.branch_locations import BranchLocations
-from howsafe.analyses.common.life.curve import sample_sizes
-from howsafe.analyses.common.life.knowledge import Knowledge
-from howsafe.analyses.common.life.lives import Life, Lives
 from howsafe.arrays import Floats, Integers, Mask
+from howsafe.conditioning.evidence.branch_locations import BranchLocations
+from howsafe.conditioning.evidence.time_invariants import TimeInvariants
+from howsafe.conditioning.life.curve import sample_sizes
+from howsafe.conditioning.life.lives import Life, Lives
 from howsafe.formulas.graph import Node, Program
 from howsafe.model.cases import Cases
 from howsafe.solvers.estimate import Effort
+from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture, DenseProposal
+from howsafe.solvers.sampling.adaptive.ratios import Terms
 from howsafe.solvers.variance.moments import UNREACHED
-from howsafe.solvers.weighted.mixtures import Mixtures, Proposal
-from howsafe.solvers.weighted.ratios import Terms
 from howsafe.status import Status, note
 
 # A row below this share of the greatest needs no precision.
@@ -65,12 +65,12 @@ class Losses:
     ) -> None:
         self.effort, self.timing, self.options = effort, timing, np.arange(options.size)
         self.lives = lives = Lives(life, options, effort, [*stakes, *beside])
-        own = lives.knowledge
-        self.knowledge = Knowledge(
+        own = lives.invariants
+        self.invariants = TimeInvariants(
             options.take(self.options[:1]), life.evidence, own.variables, own.sampled, own.counts
         )
-        self.observed = self.knowledge.observed(effort, lives.observed.thorough)
-        self.failures = self.observed.covering(lives.located.anchors)
+        self.observed = self.invariants.observed(effort, lives.observed.thorough)
+        self.failures = self.observed.covering(lives.located.normals)
         self._locate_branches(life, stakes)
         self._stakes = Program(own.in_standard_space(stakes))
         first, budget = sample_sizes(lives, effort)
@@ -78,13 +78,13 @@ class Losses:
 
     def _locate_branches(self, life: Life, stakes: Sequence[Node]) -> None:
         """A cost may be great on a rare branch. A failure's cost counts only where it fails as well."""
-        lives, own = self.lives, self.lives.knowledge
+        lives, own = self.lives, self.lives.invariants
         last_year = own.cases.with_values({life.time: 1.0 * lives.years})
         cost, *of_failure = stakes
         paid = BranchLocations.of(own, lives.observed, [cost])
         lost = BranchLocations.of(own, lives.observed, of_failure, own.problem(life.limit_state, last_year))
         self.branches = [
-            self.observed.covering(each) for each in (*paid.anchors, *lost.anchors) if each.shares.any()
+            self.observed.covering(each) for each in (*paid.normals, *lost.normals) if each.shares.any()
         ]
         is_unreached = paid.unreached(lives.observed.log_readings) | lost.unreached(
             lives.located.total[:, -1]
@@ -93,10 +93,10 @@ class Losses:
 
     @property
     def calls(self) -> int:
-        return int(self.lives.calls.sum()) + self.knowledge.counts["calls"]
+        return int(self.lives.calls.sum()) + self.invariants.counts["calls"]
 
-    def proposal(self, more: Sequence[Mixtures] = ()) -> Proposal:
-        return self.knowledge.proposal(self.observed, [self.failures, *self.branches, *more], self.effort)
+    def proposal(self, more: Sequence[DenseMixture] = ()) -> DenseProposal:
+        return self.invariants.proposal(self.observed, [self.failures, *self.branches, *more], self.effort)
 
     def at(self, u: Floats, random: np.random.Generator) -> tuple[Floats, Sample]:
         """The log of the likelihood of (1, dimension, n) points, and the losses there."""
@@ -134,12 +134,14 @@ class Rows:
 
     def terms(self, cases: Integers, u: Floats, random: np.random.Generator, fitting: bool) -> Terms:
         logs, self.latest = self.losses.at(u, random)
-        bottom = self.latest.standing[None, None]
-        terms = Terms(logs, {"aimed": (self.aimed_at(self.latest)[:, None], bottom)})
+        denominator = self.latest.standing[None, None]
+        terms = Terms(logs, {"aimed": (self.aimed_at(self.latest)[:, None], denominator)})
         if fitting or self.beside is None:
             return terms
-        return replace(terms, groups={**terms.groups, "beside": (self.beside(self.latest)[:, None], bottom)})
+        return replace(
+            terms, groups={**terms.groups, "beside": (self.beside(self.latest)[:, None], denominator)}
+        )
 
-    def aimed(self, cases: Integers, ratios: Floats, bottoms: Floats) -> Mask:
+    def aimed(self, cases: Integers, ratios: Floats, denominators: Floats) -> Mask:
         sizes = np.abs(np.nan_to_num(ratios))
         return sizes > (0 if self.is_each else _SLIGHT * sizes.max(axis=0))

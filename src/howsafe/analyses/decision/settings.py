@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, PrivateAttr, WithJsonSchema
 
 from howsafe.analyses.common.base import Setup
-from howsafe.analyses.common.over_life.borrowed import MayBeOverLife
+from howsafe.analyses.common.over_life.from_lifetime import MayBeOverLife
 from howsafe.analyses.common.settings import Formula, Names, NotNegative, Positive, Quantity, setting
 from howsafe.analyses.common.situations import Situations
 from howsafe.analyses.decision.questions import PlannedTest, Question, check_question, known_exactly, of_test

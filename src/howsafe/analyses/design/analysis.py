@@ -9,18 +9,18 @@ from scipy.special import ndtri
 
 from howsafe import progress
 from howsafe.analyses.common.base import Traits
-from howsafe.analyses.common.life.curve import Asked, life_solution
-from howsafe.analyses.common.over_life.borrowed import PAST
+from howsafe.analyses.common.over_life.from_lifetime import PAST
 from howsafe.analyses.common.probability_results import probability_results
 from howsafe.analyses.common.required_beta import target_results
 from howsafe.analyses.common.situations import Situations
-from howsafe.analyses.common.solution import Solution
 from howsafe.analyses.common.variation import Variation, declared_start, start_of, unreached
 from howsafe.analyses.design.calibration import calibrated
 from howsafe.analyses.design.cheapest import Cheapest
 from howsafe.analyses.design.ranges import limits_of
 from howsafe.analyses.design.settings import DesignSettings
 from howsafe.arrays import Floats
+from howsafe.conditioning.life.curve import LifeOptions, life_solution
+from howsafe.conditioning.solution import Solution
 from howsafe.formulas.graph import Node, constant
 from howsafe.model.cases import Cases
 from howsafe.model.outcome import BY_LABEL, END, SAFE_SIDE, Display, Labels, Outcome, Result, Role, joined
@@ -91,7 +91,7 @@ class Design(DesignSettings):
         if method == "form":
             last = cases.with_values({self._life.time: cases[self._life.years]})
             return super().solve(last, limit_state, method, (), searching)
-        found = self.of_life(cases, limit_state, Asked(plain=method == "mc"))[1]
+        found = self.of_life(cases, limit_state, LifeOptions(plain=method == "mc"))[1]
         return life_solution(self._life._replace(limit_state=limit_state), cases, found)
 
     def run(self, cases: Cases) -> Outcome:

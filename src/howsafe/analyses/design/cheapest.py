@@ -8,12 +8,12 @@ import numpy as np
 from howsafe import progress
 from howsafe.analyses.common.limit_state import Sampling
 from howsafe.analyses.common.probability_results import probability_results
-from howsafe.analyses.common.solution import Solution
 from howsafe.analyses.common.variation import Variation, beta_error, declared_start
 from howsafe.analyses.design.indices import Box, Index
 from howsafe.analyses.design.optimum import MET, Optimiser, Optimum
 from howsafe.analyses.design.ranges import Ranges, limits_of, limits_reached
 from howsafe.arrays import Floats
+from howsafe.conditioning.solution import Solution
 from howsafe.formulas.graph import Node, constant
 from howsafe.model.cases import Cases
 from howsafe.model.outcome import END, Labels, Outcome, Result, Role

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from howsafe.analyses.common.solution import Solution
 from howsafe.analyses.common.variation import Variation, beta_error
 from howsafe.arrays import Floats
+from howsafe.conditioning.solution import Solution
 from howsafe.formulas.derivatives import gradient
 from howsafe.formulas.graph import Program, constant, substituted, symbol
 from howsafe.model.model import score_of

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PrivateAttr
 
 from howsafe.analyses.common.base import Settings, Setup
-from howsafe.analyses.common.over_life.borrowed import MayBeOverLife
+from howsafe.analyses.common.over_life.from_lifetime import MayBeOverLife
 from howsafe.analyses.common.required_beta import OpenProbability
 from howsafe.analyses.common.settings import Formula, Names, NotNegative, Number, setting
 from howsafe.analyses.common.situations import Situations

@@ -10,10 +10,10 @@ from howsafe.analyses.common.base import Setup, Traits
 from howsafe.analyses.common.limit_state import Sampling
 from howsafe.analyses.common.probability_results import probability_results
 from howsafe.analyses.common.settings import Formula, setting
-from howsafe.analyses.common.solution import own_functions
 from howsafe.analyses.sensitivity.elasticities import Variants, pf_drivers
 from howsafe.analyses.sensitivity.sobol import Indices, Output, sobol_indices
 from howsafe.arrays import Floats, Mask
+from howsafe.conditioning.solution import own_functions
 from howsafe.errors import InputError, at
 from howsafe.formulas.graph import ordered, symbol, symbols
 from howsafe.groups import connected_groups

@@ -11,8 +11,8 @@ import numpy as np
 
 from howsafe import progress
 from howsafe.analyses.common.probability_results import probability_results
-from howsafe.analyses.common.solution import Solution, is_slow, pointwise_solvers
 from howsafe.analyses.sensitivity.drivers import Drivers, drivers, importance
+from howsafe.conditioning.solution import Solution, is_slow, pointwise_solvers
 from howsafe.distributions.by_quantiles import is_level
 from howsafe.formulas.graph import Node, substituted, symbol
 from howsafe.model.cases import Cases

@@ -11,7 +11,12 @@ from scipy.special import logsumexp, ndtri, softmax
 from howsafe.arrays import Floats
 from howsafe.learning.density import Peak
 from howsafe.learning.draws import Draws
-from howsafe.solvers.sampling.mixture import Mixture, Normal, effective_size, fit_mixture
+from howsafe.solvers.sampling.adaptive.low_rank_mixture import (
+    LowRankMixture,
+    Normal,
+    effective_size,
+    fit_mixture,
+)
 from howsafe.solvers.variance.moments import sobol_normals
 
 # Points of the density alone, for its integral: the first sample, the most, and the error to stop at.
@@ -67,14 +72,14 @@ class ParameterSpace:
         return logs, Draws(points.shape[1], values, scores)
 
     @functools.cached_property
-    def bulk(self) -> Mixture:
+    def bulk(self) -> LowRankMixture:
         """Fitted to the draws, with a wider copy of each part. Several peaks share half of it evenly."""
         count = self.points.shape[1]
         fitted = fit_mixture(self.points, np.ones(count), count / 4, 4, np.random.default_rng(0))
         parts = [*fitted.parts, *(part.widened() for part in fitted.parts)]
         shares, peaks = np.append(0.7 * fitted.weights, 0.3 * fitted.weights), list(self._on_peaks())
         even = np.ones(len(peaks)) / len(peaks)
-        return Mixture([*parts, *peaks], np.append(shares / 2, even / 2) if peaks else shares)
+        return LowRankMixture([*parts, *peaks], np.append(shares / 2, even / 2) if peaks else shares)
 
     def _on_peaks(self) -> Iterator[Normal]:
         """Each on one peak of a factor, and like the draws in all other factors."""
@@ -92,7 +97,7 @@ class ParameterSpace:
                 yield Normal(inverse @ offset, 1.0, directions, lengths**2)
 
     @functools.cached_property
-    def wide(self) -> Mixture:
+    def wide(self) -> LowRankMixture:
         """Widened along the named parameters alone, for the others only add scatter to the weights."""
         values = [{**self.draws.scores, **self.draws.learned}[name] for name in self.names]
         ranks = np.argsort(np.argsort(values, axis=1), axis=1)
@@ -100,7 +105,7 @@ class ParameterSpace:
         axes = np.linalg.svd(slopes, full_matrices=False)[0]
         origin = np.zeros(len(axes))
         parts = [Normal(origin, 1.2, axes, np.full(axes.shape[1], width**2)) for width in _WIDTHS]
-        return Mixture(parts, np.full(len(parts), 1 / len(parts)))
+        return LowRankMixture(parts, np.full(len(parts), 1 / len(parts)))
 
     def evenly(self, count: int, random: np.random.Generator) -> tuple[Draws, Floats]:
         """About so many Sobol' points, half like the draws and half wide, and their weights."""
@@ -113,14 +118,14 @@ class ParameterSpace:
             ]
         )
         logs, draws = self.at(points)
-        weights = softmax(logs + Mixture(parts, sizes.astype(float)).memberships(points)[1])
+        weights = softmax(logs + LowRankMixture(parts, sizes.astype(float)).memberships(points)[1])
         return draws.take(np.flatnonzero(weights > 0)), weights[weights > 0]
 
     @functools.cached_property
     def log_integral(self) -> tuple[float, float]:
         """Of the density, which is the constant that `at` leaves out; and its error."""
         random, logs = np.random.default_rng(1), np.empty(0)
-        mixture = Mixture(
+        mixture = LowRankMixture(
             [*self.bulk.parts, *self.wide.parts], np.append(self.bulk.weights, 0.02 * self.wide.weights)
         )
         while True:

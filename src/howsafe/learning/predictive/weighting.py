@@ -16,8 +16,13 @@ from howsafe.arrays import Floats
 from howsafe.learning.draws import Draws
 from howsafe.learning.predictive.space import ParameterSpace
 from howsafe.solvers.estimate import Z95
-from howsafe.solvers.sampling.mixture import Mixture, effective_size, fit_mixture, tempered
-from howsafe.solvers.sampling.mixture_sampling import PARETO_LIMIT, tail_shape
+from howsafe.solvers.sampling.adaptive.low_rank_mixture import (
+    LowRankMixture,
+    effective_size,
+    fit_mixture,
+    tempered,
+)
+from howsafe.solvers.sampling.mixture_sampling import MOST_TAIL_INDEX, hill_index
 from howsafe.solvers.sampling.stopping import more_samples
 
 # Neighbouring points may share a solver's random numbers, so errors are measured on batches of them too.
@@ -68,11 +73,11 @@ class WeightedMean:
 
     mean: Floats
     cov: Floats
-    pareto_k: float
+    tail_index: float
     batches: list[Batch]
 
     def is_sound(self, cov: float) -> bool:
-        return bool(np.all(self.cov <= cov)) and self.pareto_k <= PARETO_LIMIT
+        return bool(np.all(self.cov <= cov)) and self.tail_index <= MOST_TAIL_INDEX
 
 
 Measuring = Callable[[Draws, int], Measure]
@@ -89,7 +94,7 @@ class Weighting:
 
     def __post_init__(self) -> None:
         self._stream = 0
-        self.mixture = self._defended(Mixture([], np.zeros(0)), wide_share=2.0)
+        self.mixture = self._defended(LowRankMixture([], np.zeros(0)), wide_share=2.0)
         self.pool = [self.batch(self.size)]
 
     def batch(self, count: int) -> Batch:
@@ -142,7 +147,7 @@ class Weighting:
             ):  # these may be far narrower than a fit can be, and only need their shares
                 bulk = self.space.bulk
                 shares = bulk.memberships(points[:, used])[0] @ weights[used] / weights[used].sum()
-                fitted = Mixture([*fitted.parts, *bulk.parts], np.append(fitted.weights, shares) / 2)
+                fitted = LowRankMixture([*fitted.parts, *bulk.parts], np.append(fitted.weights, shares) / 2)
             self.mixture = self._defended(fitted, _WIDE_SHARE)
             self.pool.append(self.batch(self.size))
 
@@ -158,7 +163,7 @@ class Weighting:
             wanted = max(more_samples(done, error, cov)[0], done + self.size)
             batches = [*batches, self.batch(min(int(min(wanted, most)) - done, _MOST_AT_ONCE))]
 
-    def _defended(self, fitted: Mixture, wide_share: float) -> Mixture:
+    def _defended(self, fitted: LowRankMixture, wide_share: float) -> LowRankMixture:
         bulk, wide = self.space.bulk, self.space.wide
         # What was survived is averaged over the whole posterior, and that needs points of its own.
         survived = self._stream and self.pool[0].measure.evidence is not None
@@ -170,7 +175,7 @@ class Weighting:
             bulk_share * bulk.weights,
             wide_share * wide.weights,
         ]
-        return Mixture(parts, np.concatenate(shares))
+        return LowRankMixture(parts, np.concatenate(shares))
 
 
 def _masses(batch: Batch) -> Floats:
@@ -192,7 +197,7 @@ def summed(batches: list[Batch], integral_error: float | None) -> WeightedMean:
         sums = np.array([part.sum(axis=0) for part in np.array_split(deviations, _BATCHES)])
         variance = np.maximum((deviations**2).sum(axis=0), (sums**2).sum(axis=0) * _BATCHES / (_BATCHES - 1))
         cov = np.sqrt(variance * _FEW_BATCHES**2 + integral_error**2)
-        shape = tail_shape(
+        shape = hill_index(
             np.sort(np.abs(terms / scale)[:, scale > 0].sum(axis=1))[None, -max(len(terms) // 20, 5) :]
         )
     # A result that is zero beside others that are not, as where there are no such columns, has no error.

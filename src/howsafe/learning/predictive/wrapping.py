@@ -73,11 +73,11 @@ class Priors:
 
     def weighting(self, case: Cases, names: tuple[str, ...], measure: Measuring) -> Weighting:
         size = _EXPLORATORY_ROUND if case.context.exploratory else _ROUND
-        size = min(size, max(self.draws.count // 4, 16)) if self._is_dear else size
+        size = min(size, max(self.draws.count // 4, 16)) if self._is_costly else size
         return Weighting(self.space(names), measure, np.random.default_rng([case.seed, 9]), size)
 
     @functools.cached_property
-    def _is_dear(self) -> bool:
+    def _is_costly(self) -> bool:
         """With a solver of the user's, the number of draws says what they are willing to spend."""
         return calls_out(self.formulas)
 
@@ -85,7 +85,7 @@ class Priors:
         """The mean by weighting, or by the draws where that is all there is; and any doubt of it."""
         if weighting.space.exact:
             weighting.fit()
-            found = weighting.mean(aim, 2 * self.draws.count if self._is_dear else _MOST_POINTS)
+            found = weighting.mean(aim, 2 * self.draws.count if self._is_costly else _MOST_POINTS)
             if found.is_sound(cov):
                 return found, ""
         plain = weighting.of_draws()
@@ -93,7 +93,7 @@ class Priors:
             return plain, ""
         if weighting.space.exact:
             text = f"the tail of the priors could not be sampled to a cov of {cov:g}; ask for a larger cov"
-            return found, text + ", or raise draws under [learning]" * self._is_dear
+            return found, text + ", or raise draws under [learning]" * self._is_costly
         return plain, (
             "a few draws carry the predictive pf, or it lies beyond them; give more draws, "
             "or the observations in place of a posterior"

@@ -15,8 +15,8 @@ from howsafe.solvers.design_point.search import norm
 from howsafe.solvers.modes.exploration import MANY_VARIABLES, Exploration
 from howsafe.solvers.modes.multimodal import SHARE_POWER
 from howsafe.solvers.problem import Problem
-from howsafe.solvers.sampling.mixture import (
-    Mixture,
+from howsafe.solvers.sampling.adaptive.low_rank_mixture import (
+    LowRankMixture,
     Normal,
     clusters,
     effective_size,
@@ -41,7 +41,7 @@ _MOST_FITTED = 20_000
 class Adapted:
     """`variance` is that of one sample, over pf squared. The failed samples come with weights."""
 
-    mixture: Mixture
+    mixture: LowRankMixture
     pf: float
     cov: float
     variance: float
@@ -63,14 +63,14 @@ class Adapter:
         self.directions = (
             np.linalg.qr(marks)[0] if few_directions and problem.dimension > MANY_VARIABLES else None
         )
-        self.fitted = Mixture([], np.zeros(0))
+        self.fitted = LowRankMixture([], np.zeros(0))
         if seen.shape[1] > 10:
             self.fitted = self._fit(seen, np.ones(seen.shape[1]), seen.shape[1] / 5, 4)
         self.shares = self.anchors.weights
         # A mode that only random walks found is roughly placed, and its first samples understate it.
         self.least_rounds = 3 if found.chain_samples.size and problem.dimension > 3 else 1
 
-    def _mixture(self) -> Mixture:
+    def _mixture(self) -> LowRankMixture:
         return _defended(self.wide, self.anchors, self.shares, self.fitted)
 
     def refined(self, cov: float, scale: int) -> Adapted:
@@ -100,7 +100,7 @@ class Adapter:
             spent += length
         return Adapted(self._mixture(), pf, 1 / np.sqrt(size), variance, failed, weights / weights.sum())
 
-    def _fit(self, failed: Floats, weights: Floats, size: float, most: int) -> Mixture:
+    def _fit(self, failed: Floats, weights: Floats, size: float, most: int) -> LowRankMixture:
         """Among very many variables only along the design points: noise in the rest ruins the weights."""
         if (basis := self.directions) is None:
             return fit_mixture(failed, weights, size, most, self.random)
@@ -113,24 +113,24 @@ class Adapter:
             for part in fitted.parts
             if part.axes is not None
         ]
-        return Mixture(parts, fitted.weights)
+        return LowRankMixture(parts, fitted.weights)
 
     def _reweigh(self, earned: Floats) -> None:
         """Fresh samples say which parts earn their weight."""
         self.shares = earned[: len(self.shares)]
         own = earned[len(self.shares) :].reshape(2, -1).sum(axis=0)
         kept = np.flatnonzero(own > _LEAST_EARNED)
-        self.fitted = Mixture([self.fitted.parts[index] for index in kept.tolist()], own[kept])
+        self.fitted = LowRankMixture([self.fitted.parts[index] for index in kept.tolist()], own[kept])
 
-    def _add(self, new: Mixture) -> None:
+    def _add(self, new: LowRankMixture) -> None:
         weights = np.append((1 - _NEW_SHARE) * self.fitted.weights, _NEW_SHARE * new.weights)
         self.fitted, self.shares = (
-            Mixture([*self.fitted.parts, *new.parts], weights),
+            LowRankMixture([*self.fitted.parts, *new.parts], weights),
             (1 - _NEW_SHARE) * self.shares,
         )
 
 
-def _anchors(found: Exploration, random: np.random.Generator) -> Mixture:
+def _anchors(found: Exploration, random: np.random.Generator) -> LowRankMixture:
     """A standard normal on each design point, and on each cluster of the random walks' samples."""
     # Design points without end lie on one round surface, which a fitted normal covers better.
     points = found.design_points if found.complete else found.design_points[:, :16]
@@ -146,12 +146,14 @@ def _anchors(found: Exploration, random: np.random.Generator) -> Mixture:
             fitted = fit_normal(group, np.ones(members), max(members / 2, 1))
             parts += [Normal(fitted.mean), fitted]
             weights = np.append(weights, np.full(2, (members / chain_samples + 1 / most) / 12))
-    return Mixture(parts, weights / max(weights.sum(), 1e-300))
+    return LowRankMixture(parts, weights / max(weights.sum(), 1e-300))
 
 
-def _defended(wide: Normal, anchors: Mixture, shares: Floats, fitted: Mixture) -> Mixture:
+def _defended(
+    wide: Normal, anchors: LowRankMixture, shares: Floats, fitted: LowRankMixture
+) -> LowRankMixture:
     free = np.concatenate([shares, (1 - _WIDENED_SHARE) * fitted.weights, _WIDENED_SHARE * fitted.weights])
     weights = np.append(_WIDE_SHARE, (1 - _WIDE_SHARE - _ANCHOR_SHARE) * free / max(free.sum(), 1e-300))
     weights[1 : 1 + len(shares)] += _ANCHOR_SHARE * anchors.weights
     parts = [wide, *anchors.parts, *fitted.parts, *(part.widened() for part in fitted.parts)]
-    return Mixture(parts, weights / weights.sum())
+    return LowRankMixture(parts, weights / weights.sum())

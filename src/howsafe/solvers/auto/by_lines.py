@@ -17,8 +17,8 @@ from howsafe.solvers.lines.bundles import Branches, Bundle, as_system, entered_o
 from howsafe.solvers.lines.checks import refuted
 from howsafe.solvers.lines.proposal import sample_lines
 from howsafe.solvers.modes.multimodal import matters
-from howsafe.solvers.modes.quick_checks import WIDE_SAMPLES
 from howsafe.solvers.modes.shares import mode_details
+from howsafe.solvers.modes.wide_samples import WIDE_SAMPLES
 from howsafe.solvers.problem import Problem
 from howsafe.solvers.proof import is_convex, log_outside
 from howsafe.solvers.sampling.mixture_sampling import MixtureEstimate
@@ -28,7 +28,7 @@ STRATEGY = "line sampling"
 # Every proof has to reach at least this score, so one that does not spares the searches.
 _LEAST_RADIUS = 3.5
 # The variance of one line, over pf squared, up to which lines take fewer calls than the long way, and than
-# the shorter way of a pilot's neighbours.
+# the shorter way of a reference's neighbours.
 _MOST_VARIANCE, _MOST_IN_A_SWEEP = 4, 1.5
 # Each failure of a monotone g is the corner of an orthant of failures, which wide samples meet half as often
 # with each further variable. They are doubled for each beyond two; and with more than this, it is explored.
@@ -46,7 +46,7 @@ class Tried:
 
 
 def alone_by_lines(problem: Problem, effort: Effort) -> Tried | None:
-    """Of one case that has no pilot."""
+    """Of one case that has no reference."""
     margins = [margin for each in as_system(problem).cut_sets for margin in each.margins]
     if problem.dimension > _MOST_MONOTONE and not all(is_convex(margin)[0] for margin in margins):
         return None
@@ -54,11 +54,11 @@ def alone_by_lines(problem: Problem, effort: Effort) -> Tried | None:
     return next(by_lines(problem, effort, None, samples), None)
 
 
-def lines_suit(pilot: Problem, estimate: Estimate, effort: Effort) -> bool:
-    """Whether lines may serve the neighbours of a pilot: they give its estimate, and with few calls."""
+def lines_suit(reference: Problem, estimate: Estimate, effort: Effort) -> bool:
+    """Whether lines may serve the neighbours of a reference: they give its estimate, and with few calls."""
     found = estimate
     if STRATEGY not in estimate.details.get("strategy", ()):
-        tried = next(by_lines(pilot, effort.reseeded(5), None), None)
+        tried = next(by_lines(reference, effort.reseeded(5), None), None)
         if tried is None or not (tried.passed[0] and estimate.pf[0] > 0):
             return False
         found = tried.estimate

@@ -16,11 +16,11 @@ from howsafe.arrays import Floats, Integers
 from howsafe.solvers.estimate import Effort
 from howsafe.solvers.lines.bundles import Branches, Bundle, entered_once
 from howsafe.solvers.lines.proposal import FIRST_LINES, Drawn, Lines
-from howsafe.solvers.modes.quick_checks import WIDE_SAMPLES
+from howsafe.solvers.modes.wide_samples import WIDE_SAMPLES
 from howsafe.solvers.problem import Problem, in_blocks
 from howsafe.solvers.proof import Readable, log_outside
-from howsafe.solvers.sampling.mixture import effective_size
-from howsafe.solvers.sampling.mixture_sampling import TAIL, MixtureEstimate, tail_shape
+from howsafe.solvers.sampling.adaptive.low_rank_mixture import effective_size
+from howsafe.solvers.sampling.mixture_sampling import TAIL, MixtureEstimate, hill_index
 
 # A smaller group does not pay for its envelope. The cases of a larger one share too much of their error.
 _FEWEST, _MOST = 16, 256
@@ -137,7 +137,7 @@ def _sampled(
             mean = ratios.mean(axis=1)
             # One more line might have had a ratio of 1, or of 0.
             variance = 1 / effective - 1 / many + (ratios.var(axis=1, ddof=1) / few + 1 / few**2) / mean**2
-            shape = tail_shape(np.sort(weights)[None, -TAIL:])
+            shape = hill_index(np.sort(weights)[None, -TAIL:])
             rows.append(
                 np.broadcast_arrays(mean * total / many * np.exp(top), np.sqrt(variance), effective, shape)
             )

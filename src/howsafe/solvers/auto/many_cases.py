@@ -1,7 +1,7 @@
 """The default method, for any number of cases.
 
-A few pilot cases get the whole treatment. Their neighbours take a shorter way, and keep the result only if
-it passes their own checks; the rest become pilots in turn. Both take lines where the shape of g is proven.
+A few reference cases get the whole treatment. Their neighbours take a shorter way, and keep the result only if
+it passes their own checks; the rest become reference cases in turn. Both take lines where the shape of g is proven.
 """
 
 from dataclasses import replace
@@ -20,15 +20,15 @@ from howsafe.solvers.problem import LARGEST_INDEX, Problem
 from howsafe.solvers.proof import proven
 from howsafe.status import Status
 
-# Up to so many cases, each is its own pilot.
+# Up to so many cases, each is its own reference.
 FEW = 12
-# The fewest neighbours that are tried with a pilot. A pilot that served n is followed by a try of 4 n.
+# The fewest neighbours that are tried with a reference. A reference that served n is followed by a try of 4 n.
 _FEWEST_NEIGHBOURS, _GROWTH = 8, 4
 
 
 def auto(problem: Problem, effort: Effort) -> Estimate:
     if problem.size > (1 if effort.exploratory else FEW):
-        return _with_pilots(problem, effort)
+        return _with_reference_cases(problem, effort)
     parts = []
     for case in np.arange(problem.size)[:, None]:
         with progress.step(int(case[0]), problem.size):
@@ -49,7 +49,7 @@ def _own(effort: Effort, case: Integers) -> Effort:
     return effort.reseeded(4, case[0]) if case[0] else effort
 
 
-def _with_pilots(problem: Problem, effort: Effort) -> Estimate:
+def _with_reference_cases(problem: Problem, effort: Effort) -> Estimate:
     parts = [proven(problem, LARGEST_INDEX)]
     first = search(problem, steps=30)
     pf_form = first.pf
@@ -64,13 +64,13 @@ def _with_pilots(problem: Problem, effort: Effort) -> Estimate:
     while left.size:
         with progress.step(problem.size - left.size, problem.size):
             middle = left.size // 2
-            pilot, left = left[middle : middle + 1], np.delete(left, middle)
-            solved = _alone(problem.take(pilot), own := _own(effort, pilot))
-        parts.append((pilot, solved.estimate))
+            reference, left = left[middle : middle + 1], np.delete(left, middle)
+            solved = _alone(problem.take(reference), own := _own(effort, reference))
+        parts.append((reference, solved.estimate))
         if solved.estimate.status[0] != Status.OK:
             continue
         near = np.sort(left[~tried_lines[left]][:at_once])
-        if near.size and not solved.flipped and lines_suit(problem.take(pilot), solved.estimate, own):
+        if near.size and not solved.flipped and lines_suit(problem.take(reference), solved.estimate, own):
             for tried in by_lines(problem.take(near), own.reseeded(6), first.take(near)):
                 cases = near[tried.cases[tried.passed]]
                 parts.append((cases, tried.estimate.take(np.flatnonzero(tried.passed))))

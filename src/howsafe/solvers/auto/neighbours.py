@@ -1,7 +1,7 @@
-"""The shorter way for the neighbours of a pilot case.
+"""The shorter way for the neighbours of a reference case.
 
-Each finds its own modes: in the branches of g, from the pilot's, and from wide samples. With several modes
-it samples about its own design points; with one, or where that does not serve, from the pilot's mixture.
+Each finds its own modes: in the branches of g, from the reference's, and from wide samples. With several modes
+it samples about its own design points; with one, or where that does not serve, from the reference's mixture.
 """
 
 from collections.abc import Iterator
@@ -15,13 +15,13 @@ from howsafe.solvers.design_point.search import Search, norm, search
 from howsafe.solvers.estimate import Effort, Estimate
 from howsafe.solvers.modes.failure_modes import SAMPLING_TOLERANCE, UNSEEN_WIDTH, Modes, branch_modes
 from howsafe.solvers.modes.multimodal import matters, sample_modes, weighty
-from howsafe.solvers.modes.quick_checks import undefined_near, with_other_modes
 from howsafe.solvers.modes.shares import MOST_LISTED, mixture_proposal, mode_details
+from howsafe.solvers.modes.wide_samples import undefined_near, with_other_modes
 from howsafe.solvers.problem import Complement, Problem
 from howsafe.solvers.sampling.mixture_sampling import MixtureEstimate, sample
 from howsafe.solvers.sampling.stopping import complement_of, with_undefined
 
-# The variance of one sample, over pf squared, up to which a neighbour is cheaper than a pilot. A plane has
+# The variance of one sample, over pf squared, up to which a neighbour is cheaper than a reference. A plane has
 # about 5, and a corner of two planes 25.
 _MOST_VARIANCE = 80
 # A mixture covers a mode whose design point is this near to one of its own, in standard deviations.
@@ -38,12 +38,12 @@ _TRACKING_STEPS = 40
 class Neighbours:
     """`first` is FORM's search in each. `tried_alone` marks those that sampled about their own points."""
 
-    def __init__(self, problem: Problem, pilot: Solved, first: Search, effort: Effort) -> None:
-        assert pilot.mixture is not None and pilot.modes is not None
-        self.problem = Complement(problem) if pilot.flipped else problem
-        self.pilot, self.mixture, self.anchors = pilot, pilot.mixture, pilot.modes
+    def __init__(self, problem: Problem, reference: Solved, first: Search, effort: Effort) -> None:
+        assert reference.mixture is not None and reference.modes is not None
+        self.problem = Complement(problem) if reference.flipped else problem
+        self.reference, self.mixture, self.reference_points = reference, reference.mixture, reference.modes
         self.first, self.effort = first, effort
-        self.rare = (first.start_value > 0) != pilot.flipped
+        self.rare = (first.start_value > 0) != reference.flipped
         self.tried_alone = np.zeros(problem.size, dtype=bool)
 
     def estimates(self, tried_before: Mask) -> Iterator[tuple[Integers, Estimate]]:
@@ -51,16 +51,16 @@ class Neighbours:
         everything = np.arange(self.problem.size)
         tracked, followed, calls = self._tracked()
         if len(self.mixture.parts) == 1:  # plain samples miss nothing
-            proposal = mixture_proposal(self.mixture, self.anchors)
+            proposal = mixture_proposal(self.mixture, self.reference_points)
             sampled = sample(self.problem, proposal, self.effort, self._budget(1 / COMMON))
             yield self._kept(everything, sampled, tracked, calls, np.ones(everything.size, dtype=bool))
             return
         modes = self._modes(tracked, followed, calls)
-        if len(tracked) == 1 and self.pilot.corners[0] and self.pilot.regular and len(modes.logs):
+        if len(tracked) == 1 and self.reference.corners[0] and self.reference.regular and len(modes.logs):
             # A corner moves with the design point of its cut set.
             tracked, followed = modes.points[:1], modes.logs[:1] > -np.inf
         left = everything
-        if self.pilot.regular:
+        if self.reference.regular:
             several = weighty(modes).sum(axis=0) > 1
             unlike = ~followed.all(axis=0) | (len(tracked) != 1)
             self.tried_alone = (several | unlike) & ~tried_before & (modes.log_total > -np.inf)
@@ -76,11 +76,11 @@ class Neighbours:
         return min(effort.budget(2**62), max(int(variance / effort.cov**2), effort.min_samples))
 
     def _tracked(self) -> tuple[Floats, Mask, Integers]:
-        """Where the pilot's design points lie in each case, which were found there, and the calls spent."""
-        points = np.repeat(self.anchors.T[:, :, None], self.problem.size, axis=2)
+        """Where the reference's design points lie in each case, which were found there, and the calls spent."""
+        points = np.repeat(self.reference_points.T[:, :, None], self.problem.size, axis=2)
         followed, calls = np.zeros(points.shape[::2], dtype=bool), np.zeros(self.problem.size, dtype=int)
         # The branches of g give their own points, and a corner cannot be tracked along the slope.
-        for index in np.flatnonzero(~self.pilot.corners[: len(points)])[:MOST_LISTED]:
+        for index in np.flatnonzero(~self.reference.corners[: len(points)])[:MOST_LISTED]:
             found = search(self.problem, points[index], _TRACKING_STEPS)
             rough = np.flatnonzero(~found.converged)
             followed[index], calls = found.converged, calls + found.calls
@@ -98,7 +98,7 @@ class Neighbours:
         modes = modes.with_mode(self.first.point, self.first.converged & self.rare)
         for points, found in zip(tracked, followed, strict=True):
             modes = modes.with_mode(points, found & self.rare)
-        if not self.pilot.regular:  # its regions without a design point account for failures too
+        if not self.reference.regular:  # its regions without a design point account for failures too
             for points in tracked:
                 modes = modes.with_mode(points, self.rare)
         modes = replace(modes, calls=modes.calls + calls)
@@ -118,12 +118,12 @@ class Neighbours:
         self, cases: Integers, modes: Modes, tracked: Floats, followed: Mask
     ) -> tuple[Integers, Estimate]:
         """With one mode, the mixture moves with it. Otherwise every mode must be near where it is sampled."""
-        moves = len(tracked) == 1 and self.pilot.regular
-        centres = tracked if moves else np.broadcast_to(self.anchors.T[:, :, None], tracked.shape)
+        moves = len(tracked) == 1 and self.reference.regular
+        centres = tracked if moves else np.broadcast_to(self.reference_points.T[:, :, None], tracked.shape)
         near = np.zeros(modes.logs.shape, dtype=bool)
         for centre in centres:
             near |= modes.near(centre, _COVERED)
-        lost = modes.unresolved if self.pilot.regular else np.full(cases.size, -np.inf)
+        lost = modes.unresolved if self.reference.regular else np.full(cases.size, -np.inf)
         elsewhere = np.logaddexp.reduce(
             np.vstack([np.where(near, -np.inf, modes.log_bounds), lost, modes.bands]), axis=0
         )
@@ -134,7 +134,9 @@ class Neighbours:
         )
         these = np.flatnonzero(hopeful)
         proposal = mixture_proposal(
-            self.mixture, self.anchors, (tracked[0] - self.anchors)[:, these] if moves else None
+            self.mixture,
+            self.reference_points,
+            (tracked[0] - self.reference_points)[:, these] if moves else None,
         )
         sampled = sample(
             self.problem.take(cases[these]), proposal, self.effort, self._budget(_MOST_VARIANCE / 2)
@@ -152,9 +154,9 @@ class Neighbours:
         self, cases: Integers, sampled: MixtureEstimate, points: Floats, calls: Integers, passed: Mask
     ) -> tuple[Integers, Estimate]:
         design_point, details = mode_details(points, sampled.shares)
-        details["strategy"] = np.full(cases.size, self.pilot.estimate.details["strategy"][0])
+        details["strategy"] = np.full(cases.size, self.reference.estimate.details["strategy"][0])
         estimate = sampled.estimate(calls + sampled.samples, design_point)
         estimate = replace(estimate, details={**estimate.details, **details})
-        estimate = complement_of(estimate, sampled.undefined) if self.pilot.flipped else estimate
+        estimate = complement_of(estimate, sampled.undefined) if self.reference.flipped else estimate
         kept = np.flatnonzero(passed & sampled.sound(self.effort) & (sampled.pf < _MOST_PF))
         return cases[kept], with_undefined(estimate, sampled.undefined, self.effort).take(kept)

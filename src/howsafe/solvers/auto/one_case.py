@@ -23,8 +23,8 @@ from howsafe.solvers.modes.shares import (
 from howsafe.solvers.problem import LARGEST_INDEX, Complement, Problem, View, Watched
 from howsafe.solvers.proof import CERTAIN, proven
 from howsafe.solvers.sampling import subset
-from howsafe.solvers.sampling.mixture import Mixture
-from howsafe.solvers.sampling.mixture_sampling import PARETO_LIMIT, MixtureEstimate, sample, usual_budget
+from howsafe.solvers.sampling.adaptive.low_rank_mixture import LowRankMixture
+from howsafe.solvers.sampling.mixture_sampling import MOST_TAIL_INDEX, MixtureEstimate, sample, usual_budget
 from howsafe.solvers.sampling.monte_carlo import monte_carlo
 from howsafe.solvers.sampling.stopping import complement_of, with_sampling_notes, with_undefined
 from howsafe.status import Status, note
@@ -59,7 +59,7 @@ class Solved:
     """
 
     estimate: Estimate
-    mixture: Mixture | None = None
+    mixture: LowRankMixture | None = None
     modes: Floats | None = None
     corners: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
     regular: bool = True
@@ -106,7 +106,7 @@ def _solved(problem: Problem, effort: Effort) -> Solved:
     points, corners = _polished(problem, points)
     details = {"pf_form": first.pf, "strategy": np.array(["Monte Carlo"])}
     estimate = _described(estimate, points, shares_among(points, failed)[None], details)
-    return Solved(estimate, Mixture.standard(problem.dimension), points, corners)
+    return Solved(estimate, LowRankMixture.standard(problem.dimension), points, corners)
 
 
 def _known_modes(problem: Problem, first: Search) -> Modes:
@@ -265,7 +265,7 @@ def _checked(
     with np.errstate(all="ignore"):
         excess = np.log(second.pf[0] / pf) / np.hypot(second.cov[0], min(sampled.cov[0], 1))
     if (sound and not excess > _CONFLICT) or not second.pf[0] > 0:
-        heavy = note(pf > 0 and sampled.pareto_k[0] > PARETO_LIMIT, Status.DOUBTFUL, _HEAVY_TAIL)
+        heavy = note(pf > 0 and sampled.tail_index[0] > MOST_TAIL_INDEX, Status.DOUBTFUL, _HEAVY_TAIL)
         return (
             replace(estimate, notes=heavy, details={**estimate.details, "pf_check": second.pf}),
             sampled.shares,
@@ -280,7 +280,7 @@ def _checked(
     return second, shares_among(points, failed)[None], False
 
 
-_HEAVY_TAIL = f"a few samples carry the estimate (Pareto k is above {PARETO_LIMIT}); raise max_calls"
+_HEAVY_TAIL = f"a few samples carry the estimate (tail index is above {MOST_TAIL_INDEX}); raise max_calls"
 
 
 def _overlooked(fit: Adapted, failed: Floats, points: Floats, pf: float) -> bool:

@@ -15,7 +15,7 @@ from howsafe.arrays import Floats
 from howsafe.solvers.by_openturns.event import Failure
 from howsafe.solvers.estimate import Effort, Estimate
 from howsafe.solvers.problem import Problem
-from howsafe.solvers.sampling.mixture_sampling import PARETO_LIMIT, TAIL, MixtureEstimate, tail_shape
+from howsafe.solvers.sampling.mixture_sampling import MOST_TAIL_INDEX, TAIL, MixtureEstimate, hill_index
 from howsafe.solvers.sampling.monte_carlo import MOST_CALLS, counted
 from howsafe.solvers.sampling.proposals import AboutPoints
 from howsafe.solvers.sampling.stopping import more_samples
@@ -51,7 +51,7 @@ class _Simulation:
                 )
             if np.isnan(self.total) or self.undefined >= self.samples:
                 break
-            heavy = self.centres is not None and tail_shape(self.largest[None])[0] > PARETO_LIMIT
+            heavy = self.centres is not None and hill_index(self.largest[None])[0] > MOST_TAIL_INDEX
             wanted = max(int(more_samples(self.samples, np.array(self.cov), effort.cov)), 2 * wanted * heavy)
         return self
 
@@ -116,7 +116,7 @@ def sample(problem: Problem, proposal: AboutPoints, effort: Effort, budget: int)
     with np.errstate(all="ignore"):
         effective = total**2 / squares
     return MixtureEstimate(
-        total / samples, cov, undefined / samples, samples, effective, tail_shape(largest), proposal.shares.T
+        total / samples, cov, undefined / samples, samples, effective, hill_index(largest), proposal.shares.T
     )
 
 

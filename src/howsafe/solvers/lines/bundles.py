@@ -11,7 +11,7 @@ from howsafe.solvers.design_point.search import Search, norm
 from howsafe.solvers.estimate import Effort
 from howsafe.solvers.modes.failure_modes import Modes, branch_modes
 from howsafe.solvers.modes.multimodal import weighty
-from howsafe.solvers.modes.quick_checks import with_other_modes
+from howsafe.solvers.modes.wide_samples import with_other_modes
 from howsafe.solvers.problem import LARGEST_INDEX, CutSet, Problem, System, slope_cost, slopes
 from howsafe.solvers.proof import Readable, is_convex, is_monotone
 from howsafe.solvers.sampling.stopping import LEFT_OUT

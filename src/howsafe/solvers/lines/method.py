@@ -9,8 +9,8 @@ from howsafe.solvers.lines.bundles import Branches, entered_once, merged_modes
 from howsafe.solvers.lines.checks import refuted
 from howsafe.solvers.lines.proposal import sample_lines
 from howsafe.solvers.modes.multimodal import with_mode_check
-from howsafe.solvers.modes.quick_checks import WIDE_SAMPLES
 from howsafe.solvers.modes.shares import mode_details
+from howsafe.solvers.modes.wide_samples import WIDE_SAMPLES
 from howsafe.solvers.problem import Complement, Problem
 from howsafe.solvers.sampling.stopping import complement_of, with_sampling_notes
 from howsafe.status import Status, note

@@ -14,8 +14,8 @@ from howsafe.arrays import Floats
 from howsafe.solvers.design_point.search import norm
 from howsafe.solvers.modes.failure_modes import SAME_MODE
 from howsafe.solvers.modes.following import follow
-from howsafe.solvers.modes.quick_checks import EXPLAINED
 from howsafe.solvers.modes.shares import modes_among, reach
+from howsafe.solvers.modes.wide_samples import EXPLAINED
 from howsafe.solvers.problem import Problem
 from howsafe.solvers.sampling.subset import walk
 

@@ -10,7 +10,7 @@ from howsafe.arrays import Floats, Integers, Mask
 from howsafe.solvers.design_point.search import search
 from howsafe.solvers.estimate import Effort, Estimate
 from howsafe.solvers.modes.failure_modes import SAMPLING_TOLERANCE, TOO_THIN, Modes, branch_modes
-from howsafe.solvers.modes.quick_checks import WIDE_SAMPLES, with_other_modes
+from howsafe.solvers.modes.wide_samples import WIDE_SAMPLES, with_other_modes
 from howsafe.solvers.problem import Problem, in_blocks
 from howsafe.solvers.sampling.mixture_sampling import MixtureEstimate, sample
 from howsafe.solvers.sampling.proposals import AboutPoints

@@ -10,7 +10,7 @@ from howsafe.arrays import Floats, Integers, Mask
 from howsafe.solvers.design_point.joint import joint_design_point
 from howsafe.solvers.design_point.search import dot, norm
 from howsafe.solvers.modes.failure_modes import UNSAMPLED_WIDTH, Modes, band_of, branch_modes
-from howsafe.solvers.modes.quick_checks import with_other_modes
+from howsafe.solvers.modes.wide_samples import with_other_modes
 from howsafe.solvers.problem import Problem, System
 
 # A branch nearer than the first gets plain samples enough. One beyond the second has a chance below 1e-32.

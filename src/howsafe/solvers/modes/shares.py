@@ -6,7 +6,7 @@ import numpy as np
 
 from howsafe.arrays import Floats, Integers
 from howsafe.solvers.design_point.search import dot, norm
-from howsafe.solvers.sampling.mixture import Mixture
+from howsafe.solvers.sampling.adaptive.low_rank_mixture import LowRankMixture
 from howsafe.solvers.sampling.proposals import SharedMixture
 
 MOST_LISTED = 8
@@ -50,7 +50,7 @@ def shares_among(points: Floats, failed: Floats, weights: Floats | None = None) 
     return totals / max(totals.sum(), 1e-300)
 
 
-def mixture_proposal(mixture: Mixture, points: Floats, shift: Floats | None = None) -> SharedMixture:
+def mixture_proposal(mixture: LowRankMixture, points: Floats, shift: Floats | None = None) -> SharedMixture:
     """A mixture to sample from, with pf split among the modes at these points."""
     return SharedMixture(mixture, max(points.shape[1], 1), partial(mode_of, points), shift)
 

@@ -13,7 +13,7 @@ from howsafe.solvers.sampling.proposals import Proposal
 from howsafe.solvers.sampling.stopping import SHARING, more_samples
 
 # Above this shape of the weights' tail, their mean converges too slowly to trust (Vehtari et al. 2024).
-PARETO_LIMIT = 0.7
+MOST_TAIL_INDEX = 0.7
 # The greatest weights, from which that shape is estimated.
 TAIL = 50
 # The first sample has about as many failures as a plane needs for a cov of 0.07, or less if less is asked.
@@ -30,17 +30,17 @@ class MixtureEstimate:
     undefined: Floats
     samples: Integers
     effective_size: Floats
-    pareto_k: Floats
+    tail_index: Floats
     shares: Floats
     trace: Floats | None = None
 
     def sound(self, effort: Effort) -> Mask:
-        return (self.cov <= effort.cov) & (self.pareto_k <= PARETO_LIMIT)
+        return (self.cov <= effort.cov) & (self.tail_index <= MOST_TAIL_INDEX)
 
     def estimate(self, calls: Integers, design_point: Floats) -> Estimate:
         pf = np.minimum(self.pf, 1)
         lower, upper = interval(pf, self.cov)
-        details = {"effective_size": self.effective_size, "pareto_k": self.pareto_k}
+        details = {"effective_size": self.effective_size, "pareto_k": self.tail_index}
         details |= {} if self.trace is None else {"trace": self.trace}
         return Estimate(pf, self.cov, lower, upper, calls, design_point, details=details)
 
@@ -107,13 +107,13 @@ class _Tally:
                 self.undefined[cases] / samples,
                 samples,
                 total**2 / squares,
-                tail_shape(largest),
+                hill_index(largest),
                 self.by_region[cases] / total[:, None],
             )
 
 
-def tail_shape(largest: Floats) -> Floats:
-    """Hill's (1975) estimate of the Pareto k, from the greatest values of each row in rising order."""
+def hill_index(largest: Floats) -> Floats:
+    """Hill's (1975) estimate of the tail index, from the greatest values of each row in rising order."""
     with np.errstate(all="ignore"):
         return np.nan_to_num(np.log(largest[:, 1:] / largest[:, :1]).mean(axis=1), nan=np.inf, posinf=np.inf)
 
@@ -154,7 +154,7 @@ def sample(
                 done += length
             so_far = tally.summary(active)
             needed = np.maximum(
-                more_samples(done, so_far.cov, effort.cov), 2 * done * (so_far.pareto_k > PARETO_LIMIT)
+                more_samples(done, so_far.cov, effort.cov), 2 * done * (so_far.tail_index > MOST_TAIL_INDEX)
             )
             unfinished = (needed > done) & (done < budget)
             if problem.size > 1:  # with company, a hopeless case is better handed back early

@@ -23,7 +23,7 @@ _SHORTEST_BLOCK = 256  # a shorter one costs more in Python than in arithmetic
 _FUSED_BLOCK = 2**18  # of a compiled loop, which holds no arrays
 _BLOCKS_A_ROUND = 1024  # between two looks at the error and the progress
 # The first samples, which tell how many are needed; fewer where they may be calls of a user's solver.
-_PILOT, _PILOT_IF_COSTLY = 1000, 100
+_FIRST_SAMPLES, _FIRST_IF_COSTLY = 1000, 100
 
 
 def monte_carlo(problem: Problem, effort: Effort, threads: int | None = None) -> Estimate:
@@ -66,7 +66,7 @@ def _sample_group(
 ) -> Integers:
     counts = np.zeros((3, problem.size), dtype=np.int64)
     active, done, block = np.arange(problem.size), 0, 0
-    wanted = min(max(effort.min_samples, _PILOT_IF_COSTLY if problem.step else _PILOT), budget)
+    wanted = min(max(effort.min_samples, _FIRST_IF_COSTLY if problem.step else _FIRST_SAMPLES), budget)
     kernel, may_compile, expected = None, True, float(wanted)
     while active.size:
         length = max(_SHORTEST_BLOCK, _NUMBERS_A_BLOCK // max(problem.dimension, 4 * active.size))

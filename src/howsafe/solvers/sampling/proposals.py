@@ -8,7 +8,7 @@ import numpy as np
 
 from howsafe.arrays import Floats, Integers
 from howsafe.solvers.design_point.search import dot
-from howsafe.solvers.sampling.mixture import Mixture
+from howsafe.solvers.sampling.adaptive.low_rank_mixture import LowRankMixture
 
 # A widened normal bounds the weights where the surface bends towards the median (Hesterberg 1995).
 WIDENING = 1.5
@@ -29,7 +29,7 @@ class Proposal(Protocol):
 class SharedMixture:
     """One mixture, moved by each case's `shift`. `region_of` sorts the points before they are moved."""
 
-    mixture: Mixture
+    mixture: LowRankMixture
     regions: int
     region_of: Callable[[Floats], Integers]
     shift: Floats | None = None

@@ -11,7 +11,7 @@ from howsafe.solvers.modes.failure_modes import branch_modes
 from howsafe.solvers.problem import Watched
 from howsafe.solvers.surrogate.active_learning import Case
 
-AUDIT_DEPTH = 3.5  # how far beyond β the audit looks, in standard deviations
+AUDIT_DEPTH = 3.5  # how far beyond β the audit predictions, in standard deviations
 # The search for the design point of a branch is short, as each step may cost calls of the solver.
 _BRANCH_TOLERANCE, _BRANCH_STEPS = 0.2, 6
 # Its failures are audited at these depths beyond its plane, where most of them lie.

@@ -23,7 +23,7 @@ from howsafe.solvers.proof import Readable
 from howsafe.solvers.surrogate import audit
 from howsafe.solvers.surrogate.active_learning import Case, Learner
 from howsafe.solvers.surrogate.coordinates import Axes, outermost, scattered
-from howsafe.solvers.surrogate.outlook import MARGIN, Outlook
+from howsafe.solvers.surrogate.prediction import MARGIN, Prediction
 from howsafe.status import Status, note
 
 MOST_CALLS = 500
@@ -107,7 +107,7 @@ class _Learning:
         audited = confirmed if is_each_a_result else self.guides
         self.unaudited = [index for index in audited if self._needs_audit(inputs[index])]
         self.branches: dict[int, audit.Branches] = {}
-        self.outlooks: dict[int, Outlook] = {}
+        self.predictions: dict[int, Prediction] = {}
         self.jumps = False
 
     def _needs_audit(self, inputs: Floats) -> bool:
@@ -134,11 +134,11 @@ class _Learning:
         while True:
             progress.report(1 - self._left / (self.budget - self.before))
             self.learner.refit()
-            looks = [self._look(index) for index in self.guides]
-            worst = max(looks, key=lambda look: look.excess)
+            predictions = [self._predict(index) for index in self.guides]
+            worst = max(predictions, key=lambda prediction: prediction.excess)
             calm = calm + 1 if worst.excess <= 1 else 0
             probing = [
-                x for x in looks if x.view.probability(x.view.undefined) > self.effort.cov / 5 * x.rare
+                x for x in predictions if x.view.probability(x.view.undefined) > self.effort.cov / 5 * x.rare
             ]
             if calm >= (PROBING_ROUNDS if probing else rounds):
                 if self.unconfirmed and self.dimension <= self._left:
@@ -154,8 +154,10 @@ class _Learning:
             elif self._left <= 0:
                 break
             else:
-                look = probing[calm % len(probing)] if probing and calm else worst
-                look.case.learn(look.case.next_points(look.view, min(self.batch, self._left), self.random))
+                prediction = probing[calm % len(probing)] if probing and calm else worst
+                prediction.case.learn(
+                    prediction.case.next_points(prediction.view, min(self.batch, self._left), self.random)
+                )
         unsettled = self._estimate(settled=False)
         assert unsettled
         return unsettled
@@ -177,15 +179,15 @@ class _Learning:
             case.learn(self.random.standard_normal((self.batch, self.dimension)))
         return ""
 
-    def _look(self, index: int, brief: bool = False) -> Outlook:
+    def _predict(self, index: int, brief: bool = False) -> Prediction:
         """From the centres of the nearest case that has some."""
         centres: Floats = np.empty((0, self.dimension))
-        if known := list(self.outlooks):
+        if known := list(self.predictions):
             nearest = ((self.places[known] - self.places[index]) ** 2).sum(axis=1).argmin()
-            centres = self.outlooks[known[nearest]].centres
-        look = Outlook.of(self.cases[index], centres, self.effort, self.random, brief)
+            centres = self.predictions[known[nearest]].centres
+        prediction = Prediction.of(self.cases[index], centres, self.effort, self.random, brief)
         if not brief:
-            self.outlooks[index] = look
+            self.predictions[index] = look
         return look
 
     def _confirmed(self) -> bool:
@@ -193,7 +195,7 @@ class _Learning:
         odd: list[int] = []
         while self.unconfirmed and len(odd) < _JOINING and self.dimension <= self._left:
             index, before = self.unconfirmed.pop(0), self.learner.calls
-            nearest = self._look(index).nearest
+            nearest = self._predict(index).nearest
             if nearest and not audit.is_confirmed(self.cases[index], nearest[0], self.effort, self.random):
                 odd.append(index)
             else:
@@ -210,14 +212,16 @@ class _Learning:
     def _audited(self) -> bool | None:
         """Whether the audits found nothing; None if the calls ran out."""
         while self.unaudited:
-            look = self.outlooks[index := self.unaudited[0]]
-            case, cov, before = look.case, self.effort.cov, self.learner.calls
-            if not self.learner.saw_failure and self._left > 0 and look.nearest:
-                case.learn(1.05 * look.nearest[0][None])
+            prediction = self.predictions[index := self.unaudited[0]]
+            case, cov, before = prediction.case, self.effort.cov, self.learner.calls
+            if not self.learner.saw_failure and self._left > 0 and prediction.nearest:
+                case.learn(1.05 * prediction.nearest[0][None])
             if index not in self.branches:
                 self.branches[index] = audit.on_branches(case, self.random)
             branches = self.branches[index]
-            points = audit.audit_points(case, branches, look.rare, cov / 5 * look.rare, self.random)
+            points = audit.audit_points(
+                case, branches, prediction.rare, cov / 5 * prediction.rare, self.random
+            )
             if len(points) > self._left:
                 return None
             g = case.call(points) if len(points) else np.empty(0)
@@ -225,7 +229,9 @@ class _Learning:
                 case.learn(points[surprises], g[surprises])
                 self.guides += [index] * (index not in self.guides)
                 return False
-            self.jumps |= audit.jumps_at(case, branches.design_points[branches.weighty(cov * look.rare)])
+            self.jumps |= audit.jumps_at(
+                case, branches.design_points[branches.weighty(cov * prediction.rare)]
+            )
             self.learner.audited = np.vstack([self.learner.audited, case.inputs])
             del self.unaudited[0]
             self._allow_for((self.learner.calls - before) * (index not in self.guides))
@@ -235,12 +241,14 @@ class _Learning:
         """None if it is not sure enough in some cases after all, which then join the guides."""
         parts, unsure = [], []
         for index in scattered(self.places, self.guides, self.size):
-            look = self.outlooks[index] if index in self.guides else self._look(index, self.is_brief)
-            if settled and look.excess > _MOST_EXCESS:
+            prediction = (
+                self.predictions[index] if index in self.guides else self._predict(index, self.is_brief)
+            )
+            if settled and prediction.excess > _MOST_EXCESS:
                 unsure.append(index)
             elif not unsure:
                 parts.append(
-                    (np.array([index]), look.estimate(settled, self.effort, self.random, self.is_brief))
+                    (np.array([index]), prediction.estimate(settled, self.effort, self.random, self.is_brief))
                 )
             if len(unsure) == _JOINING:
                 break

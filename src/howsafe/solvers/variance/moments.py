@@ -10,14 +10,14 @@ from howsafe import progress
 from howsafe.arrays import Floats, Mask
 from howsafe.solvers.modes.rare_branches import RareBranches
 from howsafe.solvers.problem import Problem
-from howsafe.solvers.sampling.mixture_sampling import tail_shape
+from howsafe.solvers.sampling.mixture_sampling import hill_index
 from howsafe.solvers.variance.tails import hides_variance
 from howsafe.status import Notes, Status, note, renumbered
 
 _SCRAMBLES = 8
 # The share of the variance in one sample from which the sample is too small for it.
 _HEAVIEST = 0.25
-# The variance is infinite from a Pareto k of a half. A sample can tell that once one point has this share.
+# The variance is infinite from a tail index of a half. A sample can tell that once one point has this share.
 _NOTICEABLE, _INFINITE_VARIANCE = 0.02, 0.5
 HEAVY_TAIL = "has so heavy a tail that its variance is infinite or out of the sample's reach"
 UNREACHED = "has a rare branch that could not be sampled"
@@ -124,7 +124,7 @@ def outweighs_sample(squares: Floats) -> Mask:
     largest = np.sort(squares, axis=1)[:, -int(np.sqrt(squares.shape[1])) :]
     with np.errstate(all="ignore"):
         heaviest = largest[:, -1] / squares.sum(axis=1)
-        shape = np.where(largest[:, 0] > 0, tail_shape(np.sqrt(largest)), 0)
+        shape = np.where(largest[:, 0] > 0, hill_index(np.sqrt(largest)), 0)
     noticeable = _NOTICEABLE if squares.shape[1] >= 2**13 else 1
     return (heaviest > _HEAVIEST) | ((heaviest > noticeable) & (shape > _INFINITE_VARIANCE))
 

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from pydantic import PrivateAttr
 
 from howsafe.analyses.common.base import Settings, Setup
-from howsafe.analyses.common.life.lives import Life
 from howsafe.analyses.common.settings import Quantity, setting
 from howsafe.bounds.envelopes import has_pbox
+from howsafe.conditioning.life.lives import Life
 from howsafe.errors import InputError, at, nearest, shown
 from howsafe.formulas.compiler import Term
 from howsafe.formulas.graph import Node, calls_out, is_result, ordered, symbol

@@ -1,6 +1,6 @@
 """Lives run through their years, from one renewal to the next, given what is drawn once for each.
 
-Within such a stretch all variables but the pivot keep their values, so its pulses are survived with a known
+Within such a stretch all variables but the integrated keep their values, so its pulses are survived with a known
 probability. That combines loads as in the model of Ferry Borges and Castanheta (1971), for any renewals.
 """
 
@@ -10,23 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from howsafe.analyses.common.life.clocks import (
+from howsafe.arrays import Floats
+from howsafe.conditioning.life.renewals import (
     SAME_TIME,
-    Clock,
-    Pool,
+    DrawPool,
+    RenewalProcess,
     begins_at,
     log_likelihood_ratio,
     next_renewal,
     pulses,
     sampled_interval,
 )
-from howsafe.analyses.common.life.ledger import Ledger
-from howsafe.arrays import Floats
+from howsafe.conditioning.life.survival import WeightedSurvival
 from howsafe.formulas.graph import Node, Program, substituted, symbol, symbols
 from howsafe.model.inputs import Renewal
 from howsafe.model.layout import hoisted
 from howsafe.model.model import score_of
-from howsafe.solvers.weighted.mixtures import Mixtures
+from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture
 
 # A life that fails so readily is seen by plain samples, and weights would only add noise to it.
 _COMMON = 0.3
@@ -37,8 +37,8 @@ _TINY = 1e-300
 class History:
     """Arrays end in the lives. `first` is the probability of a first failure in each year.
 
-    `left` stands at the end, and `undefined` met a g without a value. `scores` are those of the clocks'
-    variables at a failure in each year, and last the pivot's chance there: below zero for too low a value.
+    `left` stands at the end, and `undefined` met a g without a value. `scores` are those of the processes'
+    variables at a failure in each year, and last the integrated's chance there: below zero for too low a value.
     """
 
     first: Floats
@@ -49,40 +49,47 @@ class History:
 
 
 class Paths:
-    """Formulas are of scores and inputs. `sides` are the pivot's; without one, the second is 0 or 1.
+    """Formulas are of scores and inputs. `sides` are the integrated's; without one, the second is 0 or 1.
 
-    `start` are the sides that the evidence has ruled out, of a pivot that is never renewed.
+    `start` are the sides that the evidence has ruled out, of a integrated that is never renewed.
     """
 
     def __init__(
         self,
         sides: Sequence[Node],
         start: Sequence[Node],
-        pivot: Renewal | None,
-        is_pivoted: bool,
-        clocks: Sequence[Clock],
+        integrated: Renewal | None,
+        is_integrated: bool,
+        processes: Sequence[RenewalProcess],
         time: str,
         years: Node,
         longest_interval: float,
     ) -> None:
         self.longest_interval = longest_interval
-        self.pivot, self.is_pivoted, self.clocks, self.time = pivot, is_pivoted, clocks, time
-        scores = [[score_of(name) for name in clock.variables] for clock in clocks]
+        self.integrated, self.is_integrated, self.processes, self.time = (
+            integrated,
+            is_integrated,
+            processes,
+            time,
+        )
+        scores = [[score_of(name) for name in process.variables] for process in processes]
         moving = [symbol(time), *(score for own in scores for score in own)]
         roots, self._once = hoisted(list(sides), moving, "once")
-        # What depends on one clock alone is computed as that one renews: its names, formulas and scores.
-        self._of_clock: list[tuple[list[str], Program, list[str]]] = []
+        # What depends on one process alone is computed as that one renews: its names, formulas and scores.
+        self._of_process: list[tuple[list[str], Program, list[str]]] = []
         for index, own in enumerate(scores):
             names = [str(each.name) for each in own]
-            roots, parts = hoisted(roots, [each for each in moving if each not in {*own}], f"clock{index}")
-            named = {symbol(f"clock{index}:{i}"): part for i, part in enumerate(parts.roots)}
+            roots, parts = hoisted(roots, [each for each in moving if each not in {*own}], f"process{index}")
+            named = {symbol(f"process{index}:{i}"): part for i, part in enumerate(parts.roots)}
             kept = {name: part for name, part in named.items() if symbols(part) & {*names}}
             roots = substituted(roots, {name: part for name, part in named.items() if name not in kept})
-            self._of_clock.append(([str(x.name) for x in kept], Program(list(kept.values())), names))
+            self._of_process.append(([str(x.name) for x in kept], Program(list(kept.values())), names))
             moving += kept
         self._sides = Program(roots)
         self.changes_with_time = time in symbols(*roots)
-        intervals = [clock.renewal.years for clock in clocks] + [pivot.years if pivot else years]
+        intervals = [process.renewal.years for process in processes] + [
+            integrated.years if integrated else years
+        ]
         self._settings = Program([*start, years, *intervals])
 
     def run(
@@ -90,7 +97,7 @@ class Paths:
         values: Mapping[str, Any],
         shape: tuple[int, int],
         horizon: int,
-        mixtures: Sequence[Mixtures],
+        mixtures: Sequence[DenseMixture],
         random: np.random.Generator,
         recorded: bool,
     ) -> History:
@@ -118,7 +125,7 @@ class _Lives:
         values: Mapping[str, Any],
         shape: tuple[int, int],
         horizon: int,
-        mixtures: Sequence[Mixtures],
+        mixtures: Sequence[DenseMixture],
         random: np.random.Generator,
         recorded: bool,
     ) -> None:
@@ -131,7 +138,7 @@ class _Lives:
         self.given = {f"once:{i}": flat(x) for i, x in enumerate(paths._once(values))}
         self.once = list(self.given)
         below, above, self.years, *self.true_intervals = map(flat, paths._settings(values))
-        renewals = [*(clock.renewal for clock in paths.clocks), paths.pivot]
+        renewals = [*(process.renewal for process in paths.processes), paths.integrated]
         *self.intervals, self.pulse = sampled = [
             sampled_interval(renewal, years, paths.longest_interval)
             for renewal, years in zip(renewals, self.true_intervals, strict=True)
@@ -140,21 +147,21 @@ class _Lives:
         self.hastened = {i: x for i, x in enumerate(sampled) if np.any(x != self.true_intervals[i])}
         self.weight_of_times: Any = 1.0
         self.carried: tuple[Any, Any] = below, above
-        self.pools = [Pool(each, shape[1], random) for each in mixtures]
-        self.ledger = Ledger(len(self.pools), self.count)
+        self.pools = [DrawPool(each, shape[1], random) for each in mixtures]
+        self.survival = WeightedSurvival(len(self.pools), self.count)
         self.now: Any = np.float64(0)
         self.year: Any = np.float64(1)
         self.ends: list[Any] = [self.now] * len(self.pools)
-        self.current = [np.zeros((len(clock.variables), self.count)) for clock in paths.clocks]
+        self.current = [np.zeros((len(process.variables), self.count)) for process in paths.processes]
         self.first, self.undefined = np.zeros((horizon + 1, self.count)), np.zeros(self.count)
         width = sum(map(len, self.current)) + 1
         self.scores = np.zeros((horizon + 1, width, self.count), np.float32) if recorded else None
         self.seen, self.calls = np.zeros(self.count), 0
         self.known: tuple[Any, Any] | None = None
-        self.plain_from = self._doom() if self.pools else np.empty(0)
+        self.plain_from = self._time_of_likely_failure() if self.pools else np.empty(0)
 
-    def _set(self, clock: int, lives: Any, scores: Floats) -> None:
-        parts, program, names = self.paths._of_clock[clock]
+    def _set(self, process: int, lives: Any, scores: Floats) -> None:
+        parts, program, names = self.paths._of_process[process]
         given = {name: _of(self.given[name], lives) for name in self.once} | dict(
             zip(names, scores, strict=True)
         )
@@ -163,7 +170,7 @@ class _Lives:
                 self.given[part] = np.array(value)
             else:
                 self.given[part][lives] = value
-        self.current[clock][:, lives], self.known = scores, None
+        self.current[process][:, lives], self.known = scores, None
 
     def _sides(self, year: Any) -> tuple[Any, Any]:
         if self.known is None or self.paths.changes_with_time:
@@ -171,15 +178,15 @@ class _Lives:
             self.known, self.calls = (below, above), self.calls + 1
         return self.known
 
-    def _doom(self) -> Floats:
-        """The time from which each life fails readily with the clocks' variables at their medians."""
-        for clock, scores in enumerate(self.current):
-            self._set(clock, slice(None), scores)
-        doom = np.full(self.count, np.inf)
-        a_year = np.maximum(1 / self.pulse, 1) if self.paths.pivot else 1
+    def _time_of_likely_failure(self) -> Floats:
+        """The time from which each life fails readily with the processes' variables at their medians."""
+        for process, scores in enumerate(self.current):
+            self._set(process, slice(None), scores)
+        start = np.full(self.count, np.inf)
+        a_year = np.maximum(1 / self.pulse, 1) if self.paths.integrated else 1
         for year in range(self.horizon if self.paths.changes_with_time else 1, 0, -1):
-            doom = np.where(sum(self._sides(np.float64(year))) * a_year > _COMMON, year - 1, doom)
-        return doom
+            start = np.where(sum(self._sides(np.float64(year))) * a_year > _COMMON, year - 1, start)
+        return start
 
     def history(self) -> History:
         self._renew([slice(None)] * len(self.pools))
@@ -197,50 +204,56 @@ class _Lives:
                 x <= end + SAME_TIME * np.minimum(years, 1) * 1e-3
                 for x, years in zip(self.ends, self.intervals, strict=True)
             ]
-            for clock, is_due in enumerate(due):
-                self._weigh_times(clock, 0, is_due)
+            for process, is_due in enumerate(due):
+                self._weigh_times(process, 0, is_due)
             self._end(due)
             self._renew(list(map(_which, due)))
         scores = None if self.scores is None else self.scores[:-1]
-        left = self.ledger.closed() * self.weight_of_times
+        left = self.survival.closed() * self.weight_of_times
         return History(self.first[:-1], left, self.undefined, scores, self.calls)
 
-    def _weigh_times(self, clock: int, duration: Any, count: Any) -> None:
-        if clock in self.hastened:
-            logs = log_likelihood_ratio(self.true_intervals[clock], self.hastened[clock], duration, count)
+    def _weigh_times(self, process: int, duration: Any, count: Any) -> None:
+        if process in self.hastened:
+            logs = log_likelihood_ratio(self.true_intervals[process], self.hastened[process], duration, count)
             self.weight_of_times = self.weight_of_times * np.exp(logs)
 
     def _end(self, due: list[Any]) -> None:
-        is_free = begins_at(self.paths.pivot, self.pulse, self.now) if self.paths.is_pivoted else np.True_
-        for clock, mask in enumerate(due):
+        is_free = (
+            begins_at(self.paths.integrated, self.pulse, self.now) if self.paths.is_integrated else np.True_
+        )
+        for process, mask in enumerate(due):
             if (lives := _which(mask & is_free)) is not None:
-                self.ledger.settle(clock, lives)
+                self.survival.settle(process, lives)
             if (lives := _which(mask & ~is_free)) is not None:
-                self.ledger.hold(clock, lives)
+                self.survival.hold(process, lives)
 
     def _renew(self, due: list[Any]) -> None:
-        for clock, lives in enumerate(due):
+        for process, lives in enumerate(due):
             if lives is None:
                 continue
-            numbers, now, renewal = self.all[lives], _of(self.now, lives), self.paths.clocks[clock].renewal
-            end = next_renewal(renewal, _of(self.intervals[clock], lives), now, len(numbers), self.random)
+            numbers, now, renewal = (
+                self.all[lives],
+                _of(self.now, lives),
+                self.paths.processes[process].renewal,
+            )
+            end = next_renewal(renewal, _of(self.intervals[process], lives), now, len(numbers), self.random)
             if isinstance(lives, slice):
-                self.ends[clock] = end
+                self.ends[process] = end
             else:
-                self.ends[clock] = np.broadcast_to(self.ends[clock], self.count).copy()
-                self.ends[clock][lives] = end
-            scores, weights = self.pools[clock].take(numbers)
+                self.ends[process] = np.broadcast_to(self.ends[process], self.count).copy()
+                self.ends[process][lives] = end
+            scores, weights = self.pools[process].take(numbers)
             if (plain := np.flatnonzero(end > self.plain_from[lives])).size:
                 scores[:, plain], weights[plain] = self.random.standard_normal((len(scores), plain.size)), 1
-            self._set(clock, lives, scores)
-            self.ledger.open(clock, lives, weights, now)
+            self._set(process, lives, scores)
+            self.survival.open(process, lives, weights, now)
 
     def _survive(self, end: Any) -> None:
-        """The stretch from now to the end: first the pivot's pulse that is under way, then its new ones."""
+        """The stretch from now to the end: first the integrated's pulse that is under way, then its new ones."""
         paths, is_live = self.paths, self.year <= self.years
-        for clock in range(len(self.true_intervals)):
-            self._weigh_times(clock, end - self.now, 0)
-        count = pulses(paths.pivot, self.pulse, self.now, end, self.count, self.random)
+        for process in range(len(self.true_intervals)):
+            self._weigh_times(process, end - self.now, 0)
+        count = pulses(paths.integrated, self.pulse, self.now, end, self.count, self.random)
         self._weigh_times(len(self.pools), 0, count)
         below, above = self._sides(np.minimum(self.year, self.years))
         if not is_live.all():
@@ -248,11 +261,11 @@ class _Lives:
         chance = np.minimum(below + above, 1)
         if np.isnan(chance.sum()):
             is_undefined = np.isnan(chance)
-            self.undefined += self.ledger.lose(is_undefined) * self.weight_of_times
+            self.undefined += self.survival.lose(is_undefined) * self.weight_of_times
             below, above, chance = (np.where(is_undefined, 0, each) for each in (below, above, chance))
-        if not paths.is_pivoted:
-            return self._book(self.ledger.lose(chance), chance)
-        is_new = begins_at(paths.pivot, self.pulse, self.now)
+        if not paths.is_integrated:
+            return self._record_loss(self.survival.lose(chance), chance)
+        is_new = begins_at(paths.integrated, self.pulse, self.now)
         loss: Any = 0
         if not is_new.all():
             old, wider = (
@@ -260,22 +273,24 @@ class _Lives:
                 (np.maximum(self.carried[0], below), np.maximum(self.carried[1], above)),
             )
             share = (wider[0] - old[0] + (wider[1] - old[1])) / np.maximum(1 - old[0] - old[1], _TINY)
-            loss, self.carried = self.ledger.lose(np.where(is_new, 0, np.minimum(share, 1))), wider
+            loss, self.carried = self.survival.lose(np.where(is_new, 0, np.minimum(share, 1))), wider
         if (lives := _which(count > 0)) is not None:
-            self.ledger.release(lives)
+            self.survival.release(lives)
             if np.ndim(count) or count > 1:
-                loss = loss + self.ledger.lose(np.where(count > 0, -np.expm1(count * np.log1p(-chance)), 0))
+                loss = loss + self.survival.lose(np.where(count > 0, -np.expm1(count * np.log1p(-chance)), 0))
             else:
-                loss = loss + self.ledger.lose(chance)
+                loss = loss + self.survival.lose(chance)
             old, is_all = self.carried, isinstance(lives, slice)
             self.carried = (
                 (below, above)
                 if is_all
                 else (np.where(count > 0, below, old[0]), np.where(count > 0, above, old[1]))
             )
-        return self._book(loss, None if self.scores is None else np.where(below > above, -chance, chance))
+        return self._record_loss(
+            loss, None if self.scores is None else np.where(below > above, -chance, chance)
+        )
 
-    def _book(self, loss: Any, chance: Any) -> None:
+    def _record_loss(self, loss: Any, chance: Any) -> None:
         row = np.minimum(self.year, self.horizon + 1).astype(int) - 1
         self.first[(row, self.all) if np.ndim(row) else row] += loss * self.weight_of_times
         if self.scores is not None and not self.pools:

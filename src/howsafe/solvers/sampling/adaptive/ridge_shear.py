@@ -1,4 +1,4 @@
-"""Bends the normal parts of a mixture along the curved ridge that a precise reading leaves.
+"""RidgeShear the normal parts of a mixture along the curved ridge that a precise reading leaves.
 
 A point is moved across the ridge by an amount that depends only on where it lies along it. Such a shear
 keeps volumes, so the density stays exact however well or badly the ridge is found.
@@ -24,7 +24,7 @@ _DIFFERENCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Bends:
+class RidgeShear:
     """For (cases, parts): the point where it is not bent, the residuals there, the projection across the
     ridge, and the step that undoes a change of the residuals.
     """
@@ -39,7 +39,7 @@ class Bends:
     @classmethod
     def of(
         cls, residuals: Residuals, means: Floats, roots: Floats, random: np.random.Generator
-    ) -> "Bends | None":
+    ) -> "RidgeShear | None":
         """None where every part has a straight ridge, or is wider than it."""
         size, parts, dimension = means.shape
         cases = np.arange(size)
@@ -68,13 +68,15 @@ class Bends:
         return self.origins, self.levels, self.across, self.steps
 
     @classmethod
-    def joined(cls, parts: Sequence["Bends"]) -> "Bends":
+    def joined(cls, parts: Sequence["RidgeShear"]) -> "RidgeShear":
         return cls(
             parts[0].residuals, parts[0].cases, *map(np.hstack, zip(*(x._arrays for x in parts), strict=True))
         )
 
-    def take(self, cases: Integers, parts: Integers) -> "Bends":
-        return Bends(self.residuals, self.cases[cases], *(each[cases][:, parts] for each in self._arrays))
+    def take(self, cases: Integers, parts: Integers) -> "RidgeShear":
+        return RidgeShear(
+            self.residuals, self.cases[cases], *(each[cases][:, parts] for each in self._arrays)
+        )
 
     def shift(self, part: int, u: Floats) -> Floats | float:
         """From the tangent plane to the ridge, by the chord method with a secant's length."""

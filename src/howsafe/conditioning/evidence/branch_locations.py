@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from howsafe.analyses.common.life.knowledge import Knowledge
 from howsafe.arrays import Floats, Integers, Mask
+from howsafe.conditioning.evidence.posterior_modes import Located, Observed
+from howsafe.conditioning.evidence.time_invariants import TimeInvariants
 from howsafe.formulas.graph import Node
 from howsafe.solvers.conditional import AllOf
 from howsafe.solvers.problem import Problem, System, View
-from howsafe.solvers.weighted.anchors import Located, Observed
-from howsafe.solvers.weighted.mixtures import Mixtures
+from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture
 
 _MOST_BRANCHES = 64
 # A branch without a design point counts from the first probability on. From the second, samples meet it.
@@ -38,20 +38,24 @@ class BranchLocations:
 
     @classmethod
     def of(
-        cls, knowledge: Knowledge, observed: Observed, formulas: Sequence[Node], given: Problem | None = None
+        cls,
+        invariants: TimeInvariants,
+        observed: Observed,
+        formulas: Sequence[Node],
+        given: Problem | None = None,
     ) -> "BranchLocations":
         """Each branch is located together with a `given` event, as a loss is with the failure."""
         branches: list[Problem] = [
             _Branch(*piece)
             for formula in formulas
-            for piece in knowledge.cases.random(formula, knowledge.variables).pieces()
+            for piece in invariants.cases.random(formula, invariants.variables).pieces()
         ]
         events = [each if given is None else AllOf.of([given, each]) for each in branches[:_MOST_BRANCHES]]
         return cls([observed.locate(each, 1) for each in events], len(branches) <= _MOST_BRANCHES)
 
     @property
-    def anchors(self) -> list[Mixtures]:
-        return [each.anchors for each in self.located]
+    def normals(self) -> list[DenseMixture]:
+        return [each.normals for each in self.located]
 
     def unreached(self, log_whole: Floats) -> Mask:
         """The cases with a rare branch that has no design point. Rare is relative to the `log_whole`."""

@@ -20,8 +20,10 @@ from typing import Any
 
 import numpy as np
 
-from howsafe.analyses.common.life.knowledge import Knowledge
 from howsafe.arrays import Floats, Integers, Mask
+from howsafe.conditioning.evidence.posterior_modes import Observed
+from howsafe.conditioning.evidence.readings import InFrames
+from howsafe.conditioning.evidence.time_invariants import TimeInvariants
 from howsafe.formulas.branches import Branches
 from howsafe.formulas.graph import Node, Program, ordered, symbol
 from howsafe.formulas.interval_arithmetic import Range
@@ -29,8 +31,6 @@ from howsafe.formulas.operations import density
 from howsafe.formulas.sides import has_sides
 from howsafe.solvers.design_point.search import norm, search
 from howsafe.solvers.problem import slopes
-from howsafe.solvers.weighted.anchors import Observed
-from howsafe.solvers.weighted.readings import InFrames
 
 # In standard deviations: a narrower band is thin; and the bands of all years together gain this much.
 _THIN, _ADDED = 0.003, 0.5
@@ -49,7 +49,7 @@ class ThinBands:
     in `year`. `probability` is that of the thin bands to first order, and is zero in a case that has none.
     """
 
-    knowledge: Knowledge
+    invariants: TimeInvariants
     margin: Program
     time: str
     age: Integers
@@ -84,7 +84,7 @@ class ThinBands:
         """s_t on each line, as (years, cases, n), from the last year back to the age; or NaN."""
 
         def at(s: Floats) -> dict[str, Any]:
-            return self.knowledge.values(cases, feet + s[:, None] * self.direction[cases, :, None])[0]
+            return self.invariants.values(cases, feet + s[:, None] * self.direction[cases, :, None])[0]
 
         def h(values: Mapping[str, Any], year: Any = self.year[cases, None]) -> Floats:
             return self.margin({**values, self.time: 1.0 * year})[0]
@@ -109,36 +109,41 @@ def _failed_by(ahead: Floats, age: Integers, last: Integers) -> Floats:
 
 
 def thin_bands(
-    knowledge: Knowledge, observed: Observed, limit_state: Node, time: str, age: Integers, years: Integers
+    invariants: TimeInvariants,
+    observed: Observed,
+    limit_state: Node,
+    time: str,
+    age: Integers,
+    years: Integers,
 ) -> list[ThinBands]:
     """Of each margin of the limit state that changes with time, and has only sampled variables."""
-    model, unknown = knowledge.cases.model, defaultdict[str, Range](lambda: (np.float64(np.nan),) * 2)
+    model, unknown = invariants.cases.model, defaultdict[str, Range](lambda: (np.float64(np.nan),) * 2)
     written = [node for node in ordered([limit_state]) if has_sides(node)]
-    event = Branches([symbol(name) for name in knowledge.variables], written, {}, unknown).failure(
+    event = Branches([symbol(name) for name in invariants.variables], written, {}, unknown).failure(
         limit_state
     )
     margins = [
         margin
         for margin in dict.fromkeys(margin for each in event for margin in each.margins)
-        if time in model.inputs_of(margin) and set() < {*model.variables_of(margin)} <= {*knowledge.sampled}
+        if time in model.inputs_of(margin) and set() < {*model.variables_of(margin)} <= {*invariants.sampled}
     ]
-    found = [_of_margin(knowledge, observed, each, time, age, years) for each in margins[:_MOST_MARGINS]]
+    found = [_of_margin(invariants, observed, each, time, age, years) for each in margins[:_MOST_MARGINS]]
     return [each for each in found if each.probability.any()]
 
 
 @np.errstate(all="ignore")
 def _of_margin(
-    knowledge: Knowledge, observed: Observed, margin: Node, time: str, age: Integers, years: Integers
+    invariants: TimeInvariants, observed: Observed, margin: Node, time: str, age: Integers, years: Integers
 ) -> ThinBands:
     """The normal is taken in the posterior's own metric, so that a move keeps to what the readings allow."""
-    cases, frames, year = knowledge.cases, observed.main_frames, years
+    cases, frames, year = invariants.cases, observed.main_frames, years
     for _ in range(2):  # in the last year, and then in the year of the widest thin band
-        problem = InFrames(knowledge.problem(margin, cases.with_values({time: 1.0 * year})), frames)
+        problem = InFrames(invariants.problem(margin, cases.with_values({time: 1.0 * year})), frames)
         found = search(problem)
         fall, rows = norm(slopes(problem, found.point)[1]), np.repeat(np.arange(cases.size), years.max())
         every_year = cases.take(rows).with_values({time: np.tile(1.0 + np.arange(years.max()), cases.size)})
         point = frames.from_standard(found.point.T)
-        h = knowledge.problem(margin, every_year).values(point.T[:, rows, None]).reshape(cases.size, -1)
+        h = invariants.problem(margin, every_year).values(point.T[:, rows, None]).reshape(cases.size, -1)
         edges = _failed_by(h.T / fall, age, years) + found.beta
         widths = -np.diff(edges, axis=0, prepend=edges[:1])
         is_thin: Mask = (widths > 0) & (widths < _THIN) & found.converged
@@ -148,12 +153,12 @@ def _of_margin(
         year = np.where(masses.max(axis=0) > 0, masses.argmax(axis=0) + 1, years)
     direction = np.einsum("cde,ec->cd", frames.roots, found.normal)
     normal = np.linalg.solve(frames.roots.mT, found.normal.T[:, :, None])[:, :, 0]
-    sampled = [knowledge.variables.index(name) for name in knowledge.sampled]
-    padding = [(0, 0), (0, knowledge.dimension - len(sampled))]
+    sampled = [invariants.variables.index(name) for name in invariants.sampled]
+    padding = [(0, 0), (0, invariants.dimension - len(sampled))]
     direction, normal, point = (
         np.pad(np.nan_to_num(x[:, sampled]), padding) for x in (direction, normal, point)
     )
     normal = np.nan_to_num(normal / (normal * direction).sum(axis=1, keepdims=True))
     probability = np.where((masses > _NEGLIGIBLE).any(axis=0), masses.sum(axis=0), 0)
-    program, start = Program(knowledge.in_standard_space([margin])), (normal * point).sum(axis=1)
-    return ThinBands(knowledge, program, time, age, years, year, direction, normal, start, probability)
+    program, start = Program(invariants.in_standard_space([margin])), (normal * point).sum(axis=1)
+    return ThinBands(invariants, program, time, age, years, year, direction, normal, start, probability)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from howsafe.arrays import Floats, Integers
-from howsafe.solvers.weighted.bends import Bends
+from howsafe.solvers.sampling.adaptive.ridge_shear import RidgeShear
 
 # A fitted variance is raised by this factor: too narrow costs far more than too wide.
 _INFLATION = 1.15
@@ -23,36 +23,38 @@ _LEAST_SHARE = 2e-3
 
 
 @dataclass(frozen=True)
-class Mixtures:
+class DenseMixture:
     """`means` is (cases, parts, dimension). A part's covariance is its root times that root's transpose."""
 
     means: Floats
     roots: Floats
     shares: Floats
-    bends: Bends | None = None
+    shear: RidgeShear | None = None
 
     @classmethod
-    def about(cls, means: Floats, widths: Floats | float = 1.0, shares: Floats | float = 1.0) -> "Mixtures":
+    def about(
+        cls, means: Floats, widths: Floats | float = 1.0, shares: Floats | float = 1.0
+    ) -> "DenseMixture":
         """With independent coordinates, whose standard deviations broadcast to the means."""
         roots = np.broadcast_to(widths, means.shape)[..., None] * np.eye(means.shape[2])
         return cls(means, roots, np.broadcast_to(shares, means.shape[:2]).astype(float))
 
     @classmethod
-    def joined(cls, weighted: Sequence[tuple["Mixtures", float]]) -> "Mixtures":
+    def joined(cls, weighted: Sequence[tuple["DenseMixture", float]]) -> "DenseMixture":
         shares = np.hstack([share * normalised(each.shares) for each, share in weighted])
         means, roots = (np.hstack([getattr(x, name) for x, _ in weighted]) for name in ("means", "roots"))
-        bends = [each.bends for each, _ in weighted if each.bends]
-        return cls(means, roots, normalised(shares), Bends.joined(bends) if bends else None)
+        shear = [each.shear for each, _ in weighted if each.shear]
+        return cls(means, roots, normalised(shares), RidgeShear.joined(shear) if shear else None)
 
-    def take(self, cases: Integers) -> "Mixtures":
+    def take(self, cases: Integers) -> "DenseMixture":
         """Without the parts that none of these cases has."""
         used = np.flatnonzero((self.shares[cases] > 0).any(axis=0))
         means, roots, shares = (each[cases][:, used] for each in (self.means, self.roots, self.shares))
-        return Mixtures(means, roots, shares, self.bends and self.bends.take(cases, used))
+        return DenseMixture(means, roots, shares, self.shear and self.shear.take(cases, used))
 
-    def marginal(self, coordinates: Sequence[int]) -> "Mixtures":
+    def marginal(self, coordinates: Sequence[int]) -> "DenseMixture":
         rows = self.roots[:, :, list(coordinates)]
-        return Mixtures(self.means[:, :, list(coordinates)], _root(rows @ rows.mT), self.shares)
+        return DenseMixture(self.means[:, :, list(coordinates)], _root(rows @ rows.mT), self.shares)
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         size, parts, dimension = self.means.shape
@@ -63,13 +65,13 @@ class Mixtures:
             # Of one case, a part need make only its own points.
             own = np.flatnonzero(chosen[0] == part) if size == 1 else slice(None)
             x = self.roots[:, part] @ z[:, :, own] + self.means[:, part, :, None]
-            x = x + self.bends.shift(part, x) if self.bends else x
+            x = x + self.shear.shift(part, x) if self.shear else x
             u[:, :, own] = x if size == 1 else np.where((chosen == part)[:, None], x, u)
         return u
 
     def _straightened(self, u: Floats) -> list[Floats]:
         """The points as each part sees them."""
-        return [u - self.bends.shift(part, u) if self.bends else u for part in range(self.shares.shape[1])]
+        return [u - self.shear.shift(part, u) if self.shear else u for part in range(self.shares.shape[1])]
 
     @functools.cached_property
     def _whitening(self) -> tuple[Floats, Floats]:
@@ -89,7 +91,7 @@ class Mixtures:
         total = shares.sum(axis=1)
         return shares / total[:, None], -0.5 * np.einsum("cdn,cdn->cn", u, u) - top - np.log(total)
 
-    def fitted(self, u: Floats, weights: Floats) -> "Mixtures":
+    def fitted(self, u: Floats, weights: Floats) -> "DenseMixture":
         """Expectation and maximisation. A part moves only as far as its points can tell from noise."""
         dimension, weights, fit = u.shape[1], normalised(weights), self
         covariances, straight = self.roots @ self.roots.mT, self._straightened(u)
@@ -106,11 +108,11 @@ class Mixtures:
             moved = (size / (size + (dimension + 1) / 2))[..., None]
             reshaped = (size / (size + dimension**2 / 2 + 3))[..., None, None]
             shares = (1 - _KEPT_SHARE) * earned + _KEPT_SHARE * normalised(self.shares)
-            fit = Mixtures(
+            fit = DenseMixture(
                 self.means + moved * (centres - self.means),
                 _root(covariances + reshaped * (_INFLATION * spreads - covariances)),
                 np.where(shares > _LEAST_SHARE * shares.max(axis=1, keepdims=True), shares, 0),
-                self.bends,
+                self.shear,
             )
         return fit
 
@@ -126,16 +128,16 @@ def _root(covariances: Floats) -> Floats:
 
 
 @dataclass
-class Proposal:
-    """The `anchored` share stays on the anchors, so that a poor fit costs samples but hides nothing."""
+class DenseProposal:
+    """The `fixed_share` share stays on the fixed, so that a poor fit costs samples but hides nothing."""
 
-    anchors: Mixtures
-    fit: Mixtures
-    anchored: float
+    fixed: DenseMixture
+    fit: DenseMixture
+    fixed_share: float
 
-    def of(self, cases: Integers) -> Mixtures:
-        return Mixtures.joined(
-            [(self.anchors.take(cases), self.anchored), (self.fit.take(cases), 1 - self.anchored)]
+    def of(self, cases: Integers) -> DenseMixture:
+        return DenseMixture.joined(
+            [(self.fixed.take(cases), self.fixed_share), (self.fit.take(cases), 1 - self.fixed_share)]
         )
 
     def adapt(self, cases: Integers, u: Floats, importance: Floats) -> None:
@@ -145,8 +147,8 @@ class Proposal:
         weights = np.where(cut > 0, np.minimum(importance, cut), importance > 0)
         places = np.ix_(cases, np.flatnonzero((self.fit.shares[cases] > 0).any(axis=0)))
         new = self.fit.take(cases).fitted(u, weights)
-        self.fit = Mixtures(
-            self.fit.means.copy(), self.fit.roots.copy(), self.fit.shares.copy(), self.fit.bends
+        self.fit = DenseMixture(
+            self.fit.means.copy(), self.fit.roots.copy(), self.fit.shares.copy(), self.fit.shear
         )
         self.fit.means[places], self.fit.roots[places] = new.means, new.roots
         self.fit.shares[places] = new.shares

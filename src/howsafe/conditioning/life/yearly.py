@@ -2,29 +2,29 @@
 
 import numpy as np
 
-from howsafe.analyses.common.life.knowledge import ON_EVENTS
-from howsafe.analyses.common.life.lives import Lives
 from howsafe.arrays import Floats
+from howsafe.conditioning.evidence.time_invariants import FIXED_ON_EVENTS
+from howsafe.conditioning.life.lives import Lives
 from howsafe.solvers.estimate import Effort, interval
 from howsafe.solvers.modes.multimodal import matters
-from howsafe.solvers.weighted.ratios import Tally
+from howsafe.solvers.sampling.adaptive.ratios import Tally
 from howsafe.status import Notes, Status, note
 
 # A year below this pf needs no precision, unless all years are. Nor does one that so few live to see.
-NEGLIGIBLE, ALL_BUT_GONE = 1e-12, 1e-6
+NEGLIGIBLE, LEAST_SURVIVAL = 1e-12, 1e-6
 
 
 def by_year(lives: Lives, tally: Tally, effort: Effort, plain: bool) -> tuple[dict[str, np.ndarray], Notes]:
     """`plain` samples are of the model itself."""
     annual, assessed = tally["annual"], lives.assessed()
-    is_gone = assessed & ~(annual.bottom > ALL_BUT_GONE * tally["cumulative"].bottom)
-    counts, standing = assessed & ~is_gone, tally.log_mean(annual.bottom)
+    is_gone = assessed & ~(annual.denominator > LEAST_SURVIVAL * tally["cumulative"].denominator)
+    counts, standing = assessed & ~is_gone, tally.log_mean(annual.denominator)
     with np.errstate(all="ignore"):
         unresolved = lives.by_year(lives.located.unresolved) - standing
         beyond = np.minimum(np.exp(unresolved) + _unseen(lives, tally, standing, plain), 1)
     if not (lives.changes or lives.life.renewals):
         beyond[1:] = 0
-    beyond, details = np.where(counts & (annual.top == 0), beyond, 0), {}
+    beyond, details = np.where(counts & (annual.numerator == 0), beyond, 0), {}
     for name, shown, more in (
         ("annual", counts, beyond),
         ("cumulative", assessed, np.maximum.accumulate(beyond)),
@@ -34,8 +34,8 @@ def by_year(lives: Lives, tally: Tally, effort: Effort, plain: bool) -> tuple[di
         ends = np.where(pf > 0, lower, 0), np.where(pf > 0, upper, more + 2 * tally[name].error)
         for part, values in zip(("", "_cov", "_lower", "_upper"), (pf, cov, *ends), strict=True):
             details[name + part] = np.where(shown, values, np.nan).T
-    is_known, is_open = tally["cumulative"].bottom[0] > 0, beyond.max(axis=0) > NEGLIGIBLE
-    nothing = is_known & (tally["cumulative"].top[-1] == 0)
+    is_known, is_open = tally["cumulative"].denominator[0] > 0, beyond.max(axis=0) > NEGLIGIBLE
+    nothing = is_known & (tally["cumulative"].numerator[-1] == 0)
     is_lost = (counts & matters(unresolved, np.fmax(annual.ratio, 100 * NEGLIGIBLE), effort)).any(axis=0)
     said = (
         (
@@ -66,6 +66,6 @@ def by_year(lives: Lives, tally: Tally, effort: Effort, plain: bool) -> tuple[di
 
 def _unseen(lives: Lives, tally: Tally, standing: Floats, plain: bool) -> Floats:
     """The rule of three, with the greatest weight that a failure beyond a design point could have had."""
-    share = 1 if plain else ON_EVENTS / lives.located.anchors.shares.shape[1]
+    share = 1 if plain else FIXED_ON_EVENTS / lives.located.normals.shares.shape[1]
     greatest = lives.observed.log_readings if plain else lives.by_year(lives.located.nearest)
     return 3 * np.exp(greatest - standing) / (share * tally.samples)

@@ -10,7 +10,7 @@ from howsafe.arrays import Floats, Integers
 from howsafe.groups import connected_groups
 from howsafe.model.inputs import Renewal
 from howsafe.model.model import Model
-from howsafe.solvers.weighted.mixtures import Mixtures
+from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture
 
 # In pulses: times that differ by less are one, as 360 times 1/360 is a year.
 SAME_TIME = 1e-6
@@ -19,14 +19,14 @@ _POOLED = 8
 
 
 @dataclass(frozen=True)
-class Clock:
+class RenewalProcess:
     """Variables that are renewed together."""
 
     variables: tuple[str, ...]
     renewal: Renewal
 
 
-def clocks_of(model: Model, names: Sequence[str]) -> list[Clock]:
+def renewal_processes(model: Model, names: Sequence[str]) -> list[RenewalProcess]:
     """Poisson times are each variable's own, unless variables are correlated."""
 
     def together(i: int, j: int) -> bool:
@@ -34,7 +34,9 @@ def clocks_of(model: Model, names: Sequence[str]) -> list[Clock]:
         return first == second and (not first.at_random or model.dependence.among([names[i], names[j]]))
 
     groups = connected_groups(len(names), together)
-    return [Clock(tuple(names[i] for i in group), model.renewals[names[group[0]]]) for group in groups]
+    return [
+        RenewalProcess(tuple(names[i] for i in group), model.renewals[names[group[0]]]) for group in groups
+    ]
 
 
 def sampled_interval(renewal: Renewal | None, years: Any, longest: float) -> Any:
@@ -71,10 +73,10 @@ def pulses(
     return np.ceil(end / years - SAME_TIME) - np.ceil(now / years - SAME_TIME)
 
 
-class Pool:
+class DrawPool:
     """Weighted draws from each case's mixture, for the `count` lives of each as they need them."""
 
-    def __init__(self, mixture: Mixtures, count: int, random: np.random.Generator) -> None:
+    def __init__(self, mixture: DenseMixture, count: int, random: np.random.Generator) -> None:
         self._mixture, self._count, self._random = mixture, count, random
         self._used = np.full(len(mixture.means), _POOLED * count)
 

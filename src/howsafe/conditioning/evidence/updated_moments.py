@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from howsafe.analyses.common.life.branch_locations import BranchLocations
-from howsafe.analyses.common.life.knowledge import Knowledge
 from howsafe.arrays import Floats, Integers, Mask
+from howsafe.conditioning.evidence.branch_locations import BranchLocations
+from howsafe.conditioning.evidence.time_invariants import TimeInvariants
 from howsafe.formulas.graph import Node, Program
 from howsafe.model.cases import Cases
 from howsafe.numerics import on_one_thread
 from howsafe.solvers.estimate import Effort
+from howsafe.solvers.sampling.adaptive import ratios
+from howsafe.solvers.sampling.adaptive.ratios import Tally, Terms
 from howsafe.solvers.variance.moments import UNREACHED, Moments, weighted_moments
-from howsafe.solvers.weighted import ratios
-from howsafe.solvers.weighted.ratios import Tally, Terms
 from howsafe.status import Notes, Status, note
 
 # The first round and the sample: of a case, of one among many, and of a draw.
@@ -29,17 +29,17 @@ _NUMBERS_AT_ONCE = 2**20
 class _Outputs:
     """Each one's distance from its likeliest value, whose mean shows the spread and any rare loss."""
 
-    def __init__(self, knowledge: Knowledge, formulas: Sequence[Node], likeliest: Floats) -> None:
-        self.knowledge, self.rows = knowledge, len(formulas)
-        self._likelihood = knowledge.likelihood(knowledge.evidence)
-        self._program = Program(knowledge.in_standard_space(formulas))
+    def __init__(self, invariants: TimeInvariants, formulas: Sequence[Node], likeliest: Floats) -> None:
+        self.invariants, self.rows = invariants, len(formulas)
+        self._likelihood = invariants.likelihood(invariants.evidence)
+        self._program = Program(invariants.in_standard_space(formulas))
         self._centres = np.nan_to_num(
             self._at(np.arange(len(likeliest)), likeliest[:, :, None])[1], posinf=0, neginf=0
         )
         self.latest: Floats = np.empty(0)
 
     def _at(self, cases: Integers, u: Floats) -> tuple[Floats, Floats]:
-        values, logs = self.knowledge.values(cases, u)
+        values, logs = self.invariants.values(cases, u)
         return logs + self._likelihood(values)[0], np.array(
             [np.broadcast_to(x, logs.shape) for x in self._program(values)]
         )
@@ -49,7 +49,7 @@ class _Outputs:
         distances = np.nan_to_num(np.abs(self.latest - self._centres[:, cases]), posinf=0)
         return Terms(logs, {"distance": (distances, np.ones((1, *logs.shape)))})
 
-    def aimed(self, cases: Integers, ratios: Floats, bottoms: Floats) -> Mask:
+    def aimed(self, cases: Integers, ratios: Floats, denominators: Floats) -> Mask:
         return ratios > 0
 
 
@@ -67,13 +67,13 @@ def updated_moments(
         else _SIZES_OF_MANY
     )
     effort, variables = Effort(_FIT_COV, seed=cases.seed), cases.model.variables_of(*formulas, *evidence)
-    knowledge = Knowledge(cases, evidence, variables, variables)
-    observed = knowledge.observed(effort, is_thorough)
-    branches = BranchLocations.of(knowledge, observed, formulas if is_thorough else ())
-    proposal = knowledge.proposal(observed, branches.anchors, effort)
-    anchors = proposal.anchors
+    invariants = TimeInvariants(cases, evidence, variables, variables)
+    observed = invariants.observed(effort, is_thorough)
+    branches = BranchLocations.of(invariants, observed, formulas if is_thorough else ())
+    proposal = invariants.proposal(observed, branches.normals, effort)
+    normals = proposal.fixed
     outputs = _Outputs(
-        knowledge, formulas, anchors.means[np.arange(cases.size), anchors.shares.argmax(axis=1)]
+        invariants, formulas, normals.means[np.arange(cases.size), normals.shares.argmax(axis=1)]
     )
     ratios.fit(outputs, proposal, effort, first, count if is_thorough else first)
     tally, random, parts = Tally(cases.size), effort.generator(12), []
@@ -87,8 +87,8 @@ def updated_moments(
             weights[own], values[:, *own] = tally.add(here, logs, terms), outputs.latest
         tally.needs(outputs, block)
         parts.append([weighted_moments(each, weights, levels) for each in values])
-    log_evidence = tally.log_mean(tally.first.bottom[0])
-    notes = knowledge.notes(
+    log_evidence = tally.log_mean(tally.first.denominator[0])
+    notes = invariants.notes(
         observed, tally, log_evidence, replace(effort, cov=_COV if is_thorough else 1.0), _REMEDY
     )
     notes += note(branches.unreached(log_evidence), Status.DOUBTFUL, f"an output {UNREACHED}")

@@ -1,4 +1,4 @@
-"""Mixtures of normal densities to sample from, and their fit to weighted failure samples.
+"""DenseMixture of normal densities to sample from, and their fit to weighted failure samples.
 
 The fit is the step of the cross-entropy method with a Gaussian mixture (Kurtz and Song 2013).
 """
@@ -65,12 +65,12 @@ class Normal:
 
 
 @dataclass(frozen=True)
-class Mixture:
+class LowRankMixture:
     parts: Sequence[Normal]
     weights: Floats
 
     @classmethod
-    def standard(cls, dimension: int) -> "Mixture":
+    def standard(cls, dimension: int) -> "LowRankMixture":
         return cls([Normal(np.zeros(dimension))], np.ones(1))
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
@@ -142,7 +142,9 @@ def clusters(u: Floats, weights: Floats, most: int, random: np.random.Generator)
     return labels
 
 
-def fit_mixture(u: Floats, weights: Floats, size: float, most: int, random: np.random.Generator) -> Mixture:
+def fit_mixture(
+    u: Floats, weights: Floats, size: float, most: int, random: np.random.Generator
+) -> LowRankMixture:
     """Expectation and maximisation from k-means, with as many parts as `size` independent points carry."""
     count = int(np.clip(size / (_POINTS_A_PARAMETER * (len(u) + 2)), 1, most))
     labels = clusters(u, weights, count, random)
@@ -151,7 +153,7 @@ def fit_mixture(u: Floats, weights: Floats, size: float, most: int, random: np.r
     for _ in range(_EM_STEPS if count > 1 else 1):
         members = [each for each in shares * weights if each.sum() > _LEAST_SHARE * weights.sum()]
         parts = [fit_normal(u, each, thinning * effective_size(each)) for each in members]
-        mixture = Mixture(parts, np.sum(members, axis=1) / weights.sum())
+        mixture = LowRankMixture(parts, np.sum(members, axis=1) / weights.sum())
         shares = mixture.memberships(u)[0]
     return mixture
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from howsafe.analyses.common.solution import Question, Solution, gathered
 from howsafe.arrays import Floats
+from howsafe.conditioning.solution import Question, Solution, gathered
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import calls_out
 from howsafe.learning.draws import Draws

@@ -4,12 +4,12 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from howsafe.analyses.common.base import Setup
-from howsafe.analyses.common.life.curve import Asked, worst_year
-from howsafe.analyses.common.life.lives import Life
 from howsafe.analyses.common.limit_state import OfLimitState
 from howsafe.analyses.common.over_life.settings import OverLife
 from howsafe.analyses.common.required_beta import Targeted
 from howsafe.analyses.common.settings import setting
+from howsafe.conditioning.life.curve import LifeOptions, worst_year
+from howsafe.conditioning.life.lives import Life
 from howsafe.errors import InputError, at, shown
 from howsafe.formulas.graph import Node, constant
 from howsafe.model.cases import Cases
@@ -61,7 +61,7 @@ class MayBeOverLife(OfLimitState, Targeted):
     def solved_inputs(self) -> list[str]:
         return [self._life.time] if self._life and self._life.time else []
 
-    def of_life(self, cases: Cases, limit_state: Node, asked: Asked) -> tuple[Estimate, Estimate]:
+    def of_life(self, cases: Cases, limit_state: Node, asked: LifeOptions) -> tuple[Estimate, Estimate]:
         """The estimate for the whole life, and the one that the target is for."""
         assert self._life is not None
         whole = self.over_life(cases, self._life._replace(limit_state=limit_state), asked)

@@ -13,19 +13,19 @@ import numpy as np
 from howsafe.arrays import Floats
 
 
-class Ledger:
-    """An account for each clock, and a last one for ended values whose effect lasts a little longer."""
+class WeightedSurvival:
+    """An account for each process, and a last one for ended values whose effect lasts a little longer."""
 
-    def __init__(self, clocks: int, lives: int) -> None:
+    def __init__(self, processes: int, lives: int) -> None:
         self.standing = np.ones(lives)
-        self._weights, self._marks = np.ones((2, clocks + 1, lives))
-        self._starts = np.full((clocks + 1, lives), np.inf)
+        self._weights, self._marks = np.ones((2, processes + 1, lives))
+        self._starts = np.full((processes + 1, lives), np.inf)
         self._weight: Any = 1.0
         self._is_held = False
 
-    def open(self, clock: int, lives: Any, weights: Floats, now: Any) -> None:
-        self._weights[clock, lives], self._marks[clock, lives] = weights, self.standing[lives]
-        self._starts[clock, lives] = now
+    def open(self, process: int, lives: Any, weights: Floats, now: Any) -> None:
+        self._weights[process, lives], self._marks[process, lives] = weights, self.standing[lives]
+        self._starts[process, lives] = now
         self._weight = None
 
     def lose(self, chance: Any) -> Floats:
@@ -38,26 +38,26 @@ class Ledger:
             self._weight = self._weights.prod(axis=0)
         return loss * self._weight
 
-    def settle(self, clock: int, lives: Any) -> None:
+    def settle(self, process: int, lives: Any) -> None:
         excess, mark, start = (
-            self._weights[clock, lives] - 1,
-            self._marks[clock, lives],
-            self._starts[clock, lives],
+            self._weights[process, lives] - 1,
+            self._marks[process, lives],
+            self._starts[process, lives],
         )
         self.standing[lives] += excess * (self.standing[lives] - mark)
         for other in range(len(self._weights) - (not self._is_held)):
-            if other != clock % len(self._weights):
+            if other != process % len(self._weights):
                 own = self._marks[other, lives]
                 self._marks[other, lives] = own + (self._starts[other, lives] > start) * excess * (own - mark)
-        self._weights[clock, lives], self._starts[clock, lives], self._weight = 1, np.inf, None
+        self._weights[process, lives], self._starts[process, lives], self._weight = 1, np.inf, None
 
-    def hold(self, clock: int, lives: Any) -> None:
-        """Its value has ended, and still bears on the pivot's pulse that is under way."""
-        is_earlier = self._starts[clock, lives] < self._starts[-1, lives]
+    def hold(self, process: int, lives: Any) -> None:
+        """Its value has ended, and still bears on the integrated's pulse that is under way."""
+        is_earlier = self._starts[process, lives] < self._starts[-1, lives]
         for each in (self._marks, self._starts):
-            each[-1, lives] = np.where(is_earlier, each[clock, lives], each[-1, lives])
-        self._weights[-1, lives] *= self._weights[clock, lives]
-        self._weights[clock, lives], self._starts[clock, lives], self._is_held = 1, np.inf, True
+            each[-1, lives] = np.where(is_earlier, each[process, lives], each[-1, lives])
+        self._weights[-1, lives] *= self._weights[process, lives]
+        self._weights[process, lives], self._starts[process, lives], self._is_held = 1, np.inf, True
 
     def release(self, lives: Any) -> None:
         if self._is_held:
@@ -65,7 +65,7 @@ class Ledger:
 
     def closed(self) -> Floats:
         """What stands once all accounts are settled."""
-        for clock in range(len(self._weights) - 1):
-            self.settle(clock, slice(None))
+        for process in range(len(self._weights) - 1):
+            self.settle(process, slice(None))
         self.release(slice(None))
         return self.standing

@@ -1,4 +1,4 @@
-"""A limit state over a life, laid out for sampling: its modes, its pivot and its paths."""
+"""A limit state over a life, laid out for sampling: its modes, its integrated and its paths."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from howsafe.analyses.common.life.clocks import Clock, clocks_of
-from howsafe.analyses.common.life.knowledge import Knowledge
-from howsafe.analyses.common.life.paths import History, Paths
-from howsafe.analyses.common.life.pivot import Pivot, Sides
-from howsafe.analyses.common.life.thin_bands import ThinBands, thin_bands
 from howsafe.arrays import Floats, Integers
+from howsafe.conditioning.evidence.time_invariants import TimeInvariants
+from howsafe.conditioning.life.integrated_variable import IntegratedVariable, Sides
+from howsafe.conditioning.life.paths import History, Paths
+from howsafe.conditioning.life.renewals import RenewalProcess, renewal_processes
+from howsafe.conditioning.life.thin_bands import ThinBands, thin_bands
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import Node, Program, calls_out, constant, symbols
 from howsafe.formulas.interval_arithmetic import Range
@@ -20,17 +20,17 @@ from howsafe.model.cases import Cases
 from howsafe.model.inputs import Renewal
 from howsafe.model.model import Model, margins_in, readings_in, score_of
 from howsafe.solvers.estimate import Effort
-from howsafe.solvers.weighted.mixtures import Mixtures, Proposal
+from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture, DenseProposal
 
-# Of a renewed variable's draws, this share stays on its anchors and most of that on its own distribution.
+# Of a renewed variable's draws, this share stays on its normals and most of that on its own distribution.
 # That keeps each weight below two, and so a weighted survival between -1 and 1.
-_ANCHORED, _NOMINAL = 0.65, 0.8
-# A pivot outlasts no more than about so many values of another variable, whose weights it holds up.
-_SLOWEST_PIVOT = 2.0
+_FIXED_SHARE, _NOMINAL = 0.65, 0.8
+# A integrated outlasts no more than about so many values of another variable, whose weights it holds up.
+_SLOWEST_INTEGRATED = 2.0
 # The years in which modes are looked for, where the result is one of many or the calls are dear.
-_FEW_STAGES, _DEAR_STAGES = 4, 2
+_FEW_STAGES, _COSTLY_STAGES = 4, 2
 _FITTED_AT_MOST = 4096
-_MOST_PIVOTS_TRIED, _CHECKED_POINTS, _SAME_SCORE = 4, 256, 0.01
+_MOST_TRIED, _CHECKED_POINTS, _SAME_SCORE = 4, 256, 0.01
 
 
 class Life(NamedTuple):
@@ -65,78 +65,90 @@ class Lives:
         used = variables_of(life, model, beside or ())
         renewed = [name for name in used if name in life.renewals]
         once = [name for name in used if name not in renewed]
-        self.knowledge = knowledge = Knowledge(cases, life.evidence, used, once)
+        self.invariants = invariants = TimeInvariants(cases, life.evidence, used, once)
         self.years, self.age = (cases[each].astype(int) for each in (life.years, life.age))
-        (formula,) = knowledge.in_standard_space([life.limit_state])
-        self.is_dear, self.changes = calls_out([formula]), life.time in symbols(formula)
+        (formula,) = invariants.in_standard_space([life.limit_state])
+        self.is_costly, self.changes = calls_out([formula]), life.time in symbols(formula)
         self.is_thorough = cases.context.draws == 1 and not effort.exploratory
-        self.observed = knowledge.observed(effort, self.is_thorough and not self.is_dear)
+        self.observed = invariants.observed(effort, self.is_thorough and not self.is_costly)
         self._locate()
 
         self.rates = rates = {
             name: float(np.median(1 / cases[life.renewals[name].years])) for name in renewed
         }
-        self.pivot, sides, start = self._pivot(cases, rates, once if beside is None else [])
+        self.integrated, sides, start = self._variable_to_integrate(
+            cases, rates, once if beside is None else []
+        )
         self.detections = self._detections(cases, once)
-        knowledge.sampled = [name for name in once if name != self.pivot and name not in self.detections]
-        self.clocks: list[Clock] = clocks_of(model, [name for name in renewed if name != self.pivot])
-        inside = [x for x in life.evidence if symbols(x) & {self.pivot, *self.detections}]
-        self._likelihood = knowledge.likelihood([x for x in life.evidence if x not in {*inside}])
-        placed, before = (knowledge.in_standard_space(each) for each in (sides, start))
+        invariants.sampled = [
+            name for name in once if name != self.integrated and name not in self.detections
+        ]
+        self.processes: list[RenewalProcess] = renewal_processes(
+            model, [name for name in renewed if name != self.integrated]
+        )
+        inside = [x for x in life.evidence if symbols(x) & {self.integrated, *self.detections}]
+        self._likelihood = invariants.likelihood([x for x in life.evidence if x not in {*inside}])
+        placed, before = (invariants.in_standard_space(each) for each in (sides, start))
         self._left = Program([op.log(op.maximum(1 - before[0] - before[1], 0))])
-        renewal = life.renewals.get(self.pivot)
-        renewals = [*(clock.renewal for clock in self.clocks), renewal]
+        renewal = life.renewals.get(self.integrated)
+        renewals = [*(process.renewal for process in self.processes), renewal]
         rare = [x for x in renewals if x and x.at_random and (cases[x.years] > life.horizon).any()]
         # Together, the rare loads are sampled about once in a life. More would make their weights scatter.
         longest = life.horizon * len(rare) or np.inf
         intervals = [min(cases[x.years].max(), longest) for x in renewals if x and x.at_random]
         self.lives_for_a_renewal = max(intervals, default=0.0)
         self._paths = Paths(
-            placed, before, renewal, bool(self.pivot), self.clocks, life.time, life.years, longest
+            placed, before, renewal, bool(self.integrated), self.processes, life.time, life.years, longest
         )
         self.thin_bands: list[ThinBands] = []
-        if self.changes and not self.is_dear:
+        if self.changes and not self.is_costly:
             self.thin_bands = thin_bands(
-                knowledge, self.observed, life.limit_state, life.time, self.age, self.years
+                invariants, self.observed, life.limit_state, life.time, self.age, self.years
             )
-        self._proposals = [self._proposal_of(clock) for clock in self.clocks]
-        self.stretches = life.horizon * (1 + sum(rates[clock.variables[0]] for clock in self.clocks))
+        self._proposals = [self._proposal_of(process) for process in self.processes]
+        self.stretches = life.horizon * (1 + sum(rates[process.variables[0]] for process in self.processes))
         self.calls = np.zeros(cases.size, dtype=int)
 
     def _locate(self) -> None:
         """The modes of one moment of each year. `stage_of` gives each year the nearest that was tried."""
-        life, cases = self.life, self.knowledge.cases
+        life, cases = self.life, self.invariants.cases
         count = life.horizon if self.is_thorough else _FEW_STAGES
-        count = min(_DEAR_STAGES if self.is_dear else count, life.horizon) if self.changes else 1
+        count = min(_COSTLY_STAGES if self.is_costly else count, life.horizon) if self.changes else 1
         span = np.maximum(self.years - self.age - 1, 0)
         count = min(count, span.max() + 1)
         tried = self.age[:, None] + 1 + np.round(np.linspace(0, 1, count) * span[:, None])
         rows = cases.repeated(count).with_values({life.time: tried.ravel()} if life.time else {})
-        self.located = self.observed.locate(self.knowledge.problem(life.limit_state, rows), count)
+        self.located = self.observed.locate(self.invariants.problem(life.limit_state, rows), count)
         share = (np.arange(life.horizon) - self.age[:, None]) / np.maximum(span, 1)[:, None]
         self.stage_of = np.round(share.clip(0, 1) * (count - 1)).astype(int)
 
-    def _pivot(
+    def _variable_to_integrate(
         self, cases: Cases, rates: Mapping[str, float], once: Sequence[str]
     ) -> tuple[str, Sides, Sides]:
         """The variable that is renewed most often, or else weighs most; its sides, and the evidence's."""
-        life, knowledge, anchors = self.life, self.knowledge, self.located.anchors
+        life, invariants, normals = self.life, self.invariants, self.located.normals
         weights = dict(
-            zip(knowledge.variables, np.einsum("ck,ckd->d", anchors.shares, anchors.means**2), strict=True)
+            zip(invariants.variables, np.einsum("ck,ckd->d", normals.shares, normals.means**2), strict=True)
         )
-        names = [name for name in rates if _SLOWEST_PIVOT * rates[name] >= max(rates.values())]
+        names = [name for name in rates if _SLOWEST_INTEGRATED * rates[name] >= max(rates.values())]
         if not rates:
             names = [name for name in once if name not in symbols(*readings_in(life.evidence))]
         nothing = constant(0), constant(0)
-        names = [name for name in names if name in symbols(life.limit_state) and name not in knowledge.priors]
+        names = [
+            name for name in names if name in symbols(life.limit_state) and name not in invariants.priors
+        ]
         model = cases.model
         names.sort(
             key=lambda x: (-round(rates.get(x, 0), 9), model.variables[x].family.discrete, -weights[x])
         )
-        for name in names[:_MOST_PIVOTS_TRIED]:
-            if pivot := Pivot.of(model, name, knowledge.variables, self._input_ranges(cases)):
+        for name in names[:_MOST_TRIED]:
+            if integrated := IntegratedVariable.of(
+                model, name, invariants.variables, self._input_ranges(cases)
+            ):
                 margins = [life.limit_state, *(x for x in margins_in(life.evidence) if name in symbols(x))]
-                found = [sides for x in margins if (sides := pivot.sides(x)) and self._agrees(name, x, sides)]
+                found = [
+                    sides for x in margins if (sides := integrated.sides(x)) and self._agrees(name, x, sides)
+                ]
                 if len(found) == len(margins):
                     start = nothing
                     for below, above in found[1:]:
@@ -146,7 +158,7 @@ class Lives:
 
     def _input_ranges(self, cases: Cases) -> dict[str, Range]:
         ranges: dict[str, Range] = {name: (np.min(x), np.max(x)) for name, x in cases.values.items()}
-        ranges |= dict.fromkeys(self.knowledge.learned, (np.float64(np.nan),) * 2)
+        ranges |= dict.fromkeys(self.invariants.learned, (np.float64(np.nan),) * 2)
         return ranges | {self.life.time: (np.float64(1), np.float64(self.life.horizon))}
 
     def _detections(self, cases: Cases, once: Sequence[str]) -> dict[str, Program]:
@@ -155,45 +167,45 @@ class Lives:
         Each is integrated out. That turns the inspection from a yes or no into a smooth likelihood, the
         probability of no detection, and spares the sampler a dimension.
         """
-        life, knowledge, model, found = self.life, self.knowledge, cases.model, {}
-        for margin in (each for each in margins_in(life.evidence) if self.pivot not in symbols(each)):
+        life, invariants, model, found = self.life, self.invariants, cases.model, {}
+        for margin in (each for each in margins_in(life.evidence) if self.integrated not in symbols(each)):
             elsewhere = model.variables_of(life.limit_state, *(x for x in life.evidence if x is not margin))
             for name in (
-                x for x in once if x in symbols(margin) and x not in (*elsewhere, *knowledge.priors)
+                x for x in once if x in symbols(margin) and x not in (*elsewhere, *invariants.priors)
             ):
-                variable = Pivot.of(model, name, knowledge.variables, self._input_ranges(cases))
+                variable = IntegratedVariable.of(model, name, invariants.variables, self._input_ranges(cases))
                 if variable and (sides := variable.sides(margin)) and self._agrees(name, margin, sides):
-                    found[name] = Program(knowledge.in_standard_space(sides))
+                    found[name] = Program(invariants.in_standard_space(sides))
                     break
         return found
 
-    def _agrees(self, pivot: str, margin: Node, sides: Sides) -> bool:
+    def _agrees(self, integrated: str, margin: Node, sides: Sides) -> bool:
         """Whether points about the modes of a few cases fail just where the sides say that they do."""
-        knowledge, random = self.knowledge, self.observed.random
-        few = random.permutation(knowledge.cases.size)[:8]
-        u = self.located.anchors.take(few).draw(_CHECKED_POINTS, random).swapaxes(0, 1)
+        invariants, random = self.invariants, self.observed.random
+        few = random.permutation(invariants.cases.size)[:8]
+        u = self.located.normals.take(few).draw(_CHECKED_POINTS, random).swapaxes(0, 1)
         values = {
-            name: x[:, None] if np.ndim(x) else x for name, x in knowledge.cases.take(few).values.items()
+            name: x[:, None] if np.ndim(x) else x for name, x in invariants.cases.take(few).values.items()
         }
-        values |= {str(score_of(name).name): x for name, x in zip(knowledge.variables, u, strict=True)}
+        values |= {str(score_of(name).name): x for name, x in zip(invariants.variables, u, strict=True)}
         values[self.life.time] = np.ceil(random.random(u.shape[1:]) * self.years[few, None])
-        g, below, above = Program(knowledge.in_standard_space([margin, *sides]))(values)
-        score = u[knowledge.variables.index(pivot)]
+        g, below, above = Program(invariants.in_standard_space([margin, *sides]))(values)
+        score = u[invariants.variables.index(integrated)]
         with np.errstate(all="ignore"):
             depth = np.maximum(ndtri(below) - score, score + ndtri(above))
         return not (((g <= 0) & (depth < -_SAME_SCORE)) | ((g > 0) & (depth > _SAME_SCORE))).any()
 
-    def _proposal_of(self, clock: Clock) -> Proposal:
-        modes = self.located.anchors.marginal([self.knowledge.variables.index(x) for x in clock.variables])
-        nominal = Mixtures.about(0 * modes.means[:, :1])
-        anchors = Mixtures.joined([(nominal, _NOMINAL), (modes, 1 - _NOMINAL)])
-        return Proposal(anchors, Mixtures.joined([(nominal, 0.2), (modes, 0.8)]), _ANCHORED)
+    def _proposal_of(self, process: RenewalProcess) -> DenseProposal:
+        modes = self.located.normals.marginal([self.invariants.variables.index(x) for x in process.variables])
+        nominal = DenseMixture.about(0 * modes.means[:, :1])
+        normals = DenseMixture.joined([(nominal, _NOMINAL), (modes, 1 - _NOMINAL)])
+        return DenseProposal(normals, DenseMixture.joined([(nominal, 0.2), (modes, 0.8)]), _FIXED_SHARE)
 
     def run(
         self, cases: Integers, u: Floats, random: np.random.Generator, recorded: bool
     ) -> tuple[dict[str, Any], Floats, History]:
         """The values at the points, the log of their likelihood, and their lives as (..., cases, n)."""
-        values, logs = self.knowledge.values(cases, u)
+        values, logs = self.invariants.values(cases, u)
         logs = logs + self._likelihood(values)[0] + self._left(values)[0]
         for name, sides in self.detections.items():
             below, above = sides(values)
@@ -211,7 +223,7 @@ class Lives:
         return values, logs, replace(found, **arrays)
 
     def adapt(self, cases: Integers, scores: Floats, importance: Floats, random: np.random.Generator) -> None:
-        """Fits the clocks' proposals to their (years, variables, cases, n) scores at failure."""
+        """Fits the processes' proposals to their (years, variables, cases, n) scores at failure."""
         weights = importance.transpose(1, 0, 2).reshape(len(cases), -1).cumsum(axis=1)
         count = min(_FITTED_AT_MOST, importance.shape[2])
         levels = (np.arange(count) + random.random()) / count
@@ -222,8 +234,8 @@ class Lives:
         # Systematic resampling repeats a heavy point, which must not pass for many.
         is_new = (np.diff(picks, axis=1, prepend=-1) > 0) & (weights[:, -1:] > 0)
         start = 0
-        for clock, proposal in zip(self.clocks, self._proposals, strict=True):
-            own = points[:, :, start : (start := start + len(clock.variables))]
+        for process, proposal in zip(self.processes, self._proposals, strict=True):
+            own = points[:, :, start : (start := start + len(process.variables))]
             proposal.adapt(cases, own.mT.astype(float), is_new.astype(float))
 
     def by_year(self, by_stage: Floats) -> Floats:

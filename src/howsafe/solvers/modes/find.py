@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from howsafe.arrays import Integers, Mask
 from howsafe.solvers.modes.exploration import explore
 from howsafe.solvers.modes.failure_modes import Modes, branch_modes
-from howsafe.solvers.modes.quick_checks import with_other_modes
+from howsafe.solvers.modes.wide_samples import with_other_modes
 from howsafe.solvers.problem import CutSet, Problem, System
 
 # In logarithms: plain samples meet all that matters beside so common an event; and this share is too slight.

@@ -13,9 +13,9 @@ import numpy as np
 from howsafe import progress
 from howsafe.arrays import Floats, Integers, Mask
 from howsafe.solvers.estimate import Effort
-from howsafe.solvers.sampling.mixture_sampling import PARETO_LIMIT, TAIL, tail_shape
+from howsafe.solvers.sampling.adaptive.dense_mixture import DenseProposal
+from howsafe.solvers.sampling.mixture_sampling import MOST_TAIL_INDEX, TAIL, hill_index
 from howsafe.solvers.sampling.stopping import more_samples
-from howsafe.solvers.weighted.mixtures import Proposal
 
 # Points, and points times rows, that are in memory at once.
 _POINTS_AT_ONCE, _NUMBERS_AT_ONCE = 2**14, 2**21
@@ -33,9 +33,9 @@ _LEAST_FOR_TAIL = 10 * TAIL
 
 @dataclass(frozen=True)
 class Terms:
-    """At (cases, n) points: the log of their likelihood, and the top and bottom of each group of ratios.
+    """At (cases, n) points: the log of their likelihood, and the numerator and denominator of each group of ratios.
 
-    Tops are (rows, cases, n), and bottoms that or (1, cases, n). The first group is the one that must reach
+    Tops are (rows, cases, n), and denominators that or (1, cases, n). The first group is the one that must reach
     the error. `adapt` is given the importance of each of its terms, where the integrand samples too.
     """
 
@@ -55,7 +55,7 @@ class Integrand(Protocol):
     def terms(self, cases: Integers, u: Floats, random: np.random.Generator, fitting: bool) -> Terms:
         """While `fitting`, the first group will do."""
 
-    def aimed(self, cases: Integers, ratios: Floats, bottoms: Floats) -> Mask:
+    def aimed(self, cases: Integers, ratios: Floats, denominators: Floats) -> Mask:
         """Which rows of the first group need the error, given their estimates so far."""
 
 
@@ -66,23 +66,23 @@ class Sums:
         self._sums = np.zeros((5, rows, size))
 
     @property
-    def top(self) -> Floats:
+    def numerator(self) -> Floats:
         return self._sums[0]
 
     @property
-    def bottom(self) -> Floats:
+    def denominator(self) -> Floats:
         return self._sums[2]
 
-    def add(self, cases: Integers, weights: Floats, top: Floats, bottom: Floats) -> None:
-        sums, step = np.empty((5, *top.shape[:2])), max(1, _IN_CACHE // weights.size)
-        for first in range(0, len(top), step):
+    def add(self, cases: Integers, weights: Floats, numerator: Floats, denominator: Floats) -> None:
+        sums, step = np.empty((5, *numerator.shape[:2])), max(1, _IN_CACHE // weights.size)
+        for first in range(0, len(numerator), step):
             rows = slice(first, first + step)
-            a = top[rows] * weights
-            if len(bottom) > 1 or not first:
-                b = bottom[rows] * weights
-                of_bottom = b.sum(axis=2), np.vecdot(b, b)
+            a = numerator[rows] * weights
+            if len(denominator) > 1 or not first:
+                b = denominator[rows] * weights
+                of_denominator = b.sum(axis=2), np.vecdot(b, b)
             for total, part in zip(
-                sums, (a.sum(axis=2), np.vecdot(a, a), *of_bottom, np.vecdot(a, b)), strict=True
+                sums, (a.sum(axis=2), np.vecdot(a, a), *of_denominator, np.vecdot(a, b)), strict=True
             ):
                 total[rows] = part
         self._sums[:, :, cases] += sums
@@ -90,16 +90,16 @@ class Sums:
     @property
     def ratio(self) -> Floats:
         with np.errstate(all="ignore"):
-            return self.top / self.bottom
+            return self.numerator / self.denominator
 
     @property
     def error(self) -> Floats:
         """By the delta method."""
         ratio = self.ratio
         with np.errstate(all="ignore"):
-            _, tops, _, bottoms, both = self._sums
-            variance = tops - 2 * ratio * both + ratio**2 * bottoms
-            return np.sqrt(np.maximum(variance, 0)) / np.abs(self.bottom)
+            _, numerators, _, denominators, both = self._sums
+            variance = numerators - 2 * ratio * both + ratio**2 * denominators
+            return np.sqrt(np.maximum(variance, 0)) / np.abs(self.denominator)
 
     @property
     def cov(self) -> Floats:
@@ -129,9 +129,9 @@ class Tally:
             return np.log(sums / self.samples) + self.log_unit
 
     @property
-    def pareto_k(self) -> Floats:
+    def tail_index(self) -> Floats:
         return np.where(
-            (self.samples >= _LEAST_FOR_TAIL) & (self.largest[:, 0] > 0), tail_shape(self.largest), 0
+            (self.samples >= _LEAST_FOR_TAIL) & (self.largest[:, 0] > 0), hill_index(self.largest), 0
         )
 
     def add(self, cases: Integers, log_weights: Floats, terms: Terms) -> Floats:
@@ -139,17 +139,17 @@ class Tally:
         known = self.log_unit[cases]
         self.log_unit[cases] = unit = np.where(known > -np.inf, known, log_weights.max(axis=1))
         weights = np.exp(np.minimum(log_weights - np.nan_to_num(unit, neginf=0)[:, None], 150))
-        for name, (top, bottom) in terms.groups.items():
+        for name, (numerator, denominator) in terms.groups.items():
             if name not in self.groups:
-                self.groups[name] = Sums(len(top), len(self.samples))
-            self.groups[name].add(cases, weights, top, bottom)
+                self.groups[name] = Sums(len(numerator), len(self.samples))
+            self.groups[name].add(cases, weights, numerator, denominator)
         self.samples[cases] += weights.shape[1]
         return weights
 
     def needs(self, integrand: Integrand, cases: Integers) -> Floats:
         """The error of each row that needs one, over its ratio; else zero."""
         sums = self.first
-        aimed = integrand.aimed(cases, sums.ratio[:, cases], sums.bottom[:, cases])
+        aimed = integrand.aimed(cases, sums.ratio[:, cases], sums.denominator[:, cases])
         errors = np.where(aimed, np.nan_to_num(sums.cov[:, cases], posinf=1), 0)
         self.worst[cases] = errors.max(axis=0)
         return errors
@@ -157,7 +157,7 @@ class Tally:
 
 def weighted_terms(
     integrand: Integrand,
-    proposal: Proposal,
+    proposal: DenseProposal,
     cases: Integers,
     count: int,
     random: np.random.Generator,
@@ -180,9 +180,9 @@ def weighted_terms(
             yield here, u, mixture.memberships(u)[1] + logs, terms
 
 
-def fit(integrand: Integrand, proposal: Proposal, effort: Effort, first: int, budget: int) -> Integers:
+def fit(integrand: Integrand, proposal: DenseProposal, effort: Effort, first: int, budget: int) -> Integers:
     """Rounds from `first` points on, within a budget of points. Gives the points spent on each case."""
-    size, random = len(proposal.anchors.means), effort.generator(11)
+    size, random = len(proposal.fixed.means), effort.generator(11)
     cases, spent = np.arange(size), np.zeros(size, dtype=int)
     length, longest = first, max(first, min(_LONGEST_ROUND, 4 * _NUMBERS_AT_ONCE // integrand.rows))
     for turn in range(_MOST_ROUNDS):
@@ -209,48 +209,54 @@ def fit(integrand: Integrand, proposal: Proposal, effort: Effort, first: int, bu
 def _importance(
     sums: Sums, cases: Integers, errors: Floats, weights: Floats, terms: Terms
 ) -> tuple[Floats, Floats]:
-    """The scale of each top, and each point's part in the rows' errors. The worst rows count most."""
-    top, bottom = terms.first
+    """The scale of each numerator, and each point's part in the rows' errors. The worst rows count most."""
+    numerator, denominator = terms.first
     with np.errstate(all="ignore"):
         emphasis = np.sqrt(errors / errors.max(axis=0))
-        scales = [np.nan_to_num(emphasis / x[:, cases], posinf=0, neginf=0) for x in (sums.top, sums.bottom)]
+        scales = [
+            np.nan_to_num(emphasis / x[:, cases], posinf=0, neginf=0)
+            for x in (sums.numerator, sums.denominator)
+        ]
     squares = np.zeros(weights.shape)
     for row in np.flatnonzero(errors.any(axis=1)):
         squares += (
-            top[row] * scales[0][row, :, None] - bottom[row % len(bottom)] * scales[1][row, :, None]
+            numerator[row] * scales[0][row, :, None]
+            - denominator[row % len(denominator)] * scales[1][row, :, None]
         ) ** 2
     importance = np.sqrt(squares) * weights
-    # Where no row has an error yet, the bottom is all that can be learned.
-    return scales[0], np.where((errors.max(axis=0) > 0)[:, None], importance, weights * np.abs(bottom[-1]))
+    # Where no row has an error yet, the denominator is all that can be learned.
+    return scales[0], np.where(
+        (errors.max(axis=0) > 0)[:, None], importance, weights * np.abs(denominator[-1])
+    )
 
 
-def sample(integrand: Integrand, proposal: Proposal, effort: Effort, first: int, budget: int) -> Tally:
+def sample(integrand: Integrand, proposal: DenseProposal, effort: Effort, first: int, budget: int) -> Tally:
     """Until each row that needs it has the error, with a sound tail; or until the budget of points ends."""
-    size, random = len(proposal.anchors.means), effort.generator(12)
+    size, random = len(proposal.fixed.means), effort.generator(12)
     tally, cases = Tally(size), np.arange(size)
     done, wanted = 0, min(max(first, effort.min_samples), budget)
     scales: Floats | None = None
     while cases.size:
         for here, _, logs, terms in weighted_terms(integrand, proposal, cases, wanted - done, random):
             weights, sums = tally.add(here, logs, terms), tally.first
-            scales = np.zeros(sums.top.shape) if scales is None else scales
+            scales = np.zeros(sums.numerator.shape) if scales is None else scales
             # A row's scale is that of the first block that saw it, so that all its terms are comparable.
             with np.errstate(all="ignore"):
-                new = np.nan_to_num(tally.samples[here] / sums.top[:, here], posinf=0, neginf=0)
+                new = np.nan_to_num(tally.samples[here] / sums.numerator[:, here], posinf=0, neginf=0)
             scales[:, here] = np.where(scales[:, here] == 0, new, scales[:, here])
             aimed = tally.needs(integrand, here) > 0
-            top, bottom = terms.first
+            numerator, denominator = terms.first
             sizes = (
-                np.abs(np.einsum("rcn,rc->cn", top, scales[:, here] * aimed))
+                np.abs(np.einsum("rcn,rc->cn", numerator, scales[:, here] * aimed))
                 / aimed.sum(axis=0).clip(1)[:, None]
             )
-            usual = tally.samples[here] / np.maximum(np.abs(sums.bottom[-1, here]), 1e-300)
-            sizes = (sizes + np.abs(bottom[-1]) * usual[:, None]) * weights
+            usual = tally.samples[here] / np.maximum(np.abs(sums.denominator[-1, here]), 1e-300)
+            sizes = (sizes + np.abs(denominator[-1]) * usual[:, None]) * weights
             tally.largest[here] = np.sort(np.hstack([tally.largest[here], sizes]), axis=1)[:, -TAIL:]
             progress.report(1 - len(cases) / size)
         done, worst = wanted, tally.worst[cases]
         needed = np.maximum(
-            more_samples(done, worst, effort.cov), 2 * done * (tally.pareto_k[cases] > PARETO_LIMIT)
+            more_samples(done, worst, effort.cov), 2 * done * (tally.tail_index[cases] > MOST_TAIL_INDEX)
         )
         is_hopeless = (done * (worst / effort.cov) ** 2 > 16 * budget) & (done > budget / 16)
         going = (needed > done) & (done < budget) & ~is_hopeless

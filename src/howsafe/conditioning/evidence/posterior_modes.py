@@ -11,14 +11,14 @@ import numpy as np
 from scipy.special import chdtrc, logsumexp
 
 from howsafe.arrays import Floats, Integers, Mask
+from howsafe.conditioning.evidence.readings import Frames, InFrames, Readings
 from howsafe.solvers.conditional import AllOf
 from howsafe.solvers.modes.failure_modes import Modes
+from howsafe.solvers.modes.find import explored, searched
 from howsafe.solvers.problem import Complement, Problem
-from howsafe.solvers.weighted.mixtures import Mixtures
-from howsafe.solvers.weighted.readings import Frames, InFrames, Readings
-from howsafe.solvers.weighted.search import explored, searched
+from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture
 
-MOST_ANCHORS = 32
+MOST_NORMALS = 32
 # One anchor stands for all points within so many of its standard deviations; the next, if that takes too
 # many.
 _REACHES = (1.0, 1.6, 2.4)
@@ -35,12 +35,12 @@ _AGREED, _ASTRAY = 0.5, 3.0
 
 @dataclass(frozen=True)
 class Located:
-    """An event's anchors; and for (cases, stages), its weightiest point and the logs of its first-order pf.
+    """An event's normals; and for (cases, stages), its weightiest point and the logs of its first-order pf.
 
     `unresolved` may lie in modes without an anchor, and `nearest` is the greatest density in any mode.
     """
 
-    anchors: Mixtures
+    normals: DenseMixture
     points: Floats
     total: Floats
     unresolved: Floats
@@ -89,11 +89,11 @@ class Observed:
             if thorough and self._peaks.logs.shape[1] > 2:
                 self._find_peaks(_MANY_STARTS)
         self.log_readings = self._log_evidence = logsumexp(self._peaks.logs, axis=1)
-        self.anchors = self._anchors(self._peaks)
+        self.normals = self._normals(self._peaks)
         if seen:
             given = self.locate(None, 1)
             self._log_evidence = np.where(given.total[:, 0] > -np.inf, given.total[:, 0], self.log_readings)
-            self.anchors = Mixtures.joined([(self.anchors, 0.3), (given.anchors, 0.7)])
+            self.normals = DenseMixture.joined([(self.normals, 0.3), (given.normals, 0.7)])
 
     def _find_peaks(self, starts: int) -> None:
         u, misfit = self.readings.peaks(self.size, starts, self.random)
@@ -114,18 +114,18 @@ class Observed:
         cases = np.repeat(np.arange(self.size), u.shape[1])
         return self.readings.take(cases).frames(u.reshape(len(cases), -1))
 
-    def _anchors(self, points: _Points) -> Mixtures:
+    def _normals(self, points: _Points) -> DenseMixture:
         roots = self._frames(points.u).roots.reshape(*points.u.shape, points.u.shape[2])
         # A lesser mode may come to govern, as where the first takes all its toll in the first year.
         shares = np.where(points.ranks > -np.inf, np.maximum(np.exp(0.3 * points.ranks), 0.2), 0)
-        return Mixtures(points.u, roots, shares)
+        return DenseMixture(points.u, roots, shares)
 
     def _covering(self, points: _Points) -> tuple[_Points, Mask]:
         """A few of the points that stand for all, best first; and the weighty ones that have none."""
         cases, u = np.arange(self.size), np.nan_to_num(points.u)
         for reach in _REACHES:
             ranks, picks, filled = points.ranks.copy(), list[Integers](), list[Mask]()
-            while len(picks) < MOST_ANCHORS and (not picks or (ranks > -np.inf).any()):
+            while len(picks) < MOST_NORMALS and (not picks or (ranks > -np.inf).any()):
                 picks.append(pick := ranks.argmax(axis=1))
                 filled.append(ranks[cases, pick] > -np.inf)
                 offsets = u - u[cases, pick][:, None]
@@ -136,12 +136,12 @@ class Observed:
                 break
         return points.picked(np.stack(picks, axis=1), np.stack(filled, axis=1)), ranks > _WEIGHTY
 
-    def covering(self, anchors: Mixtures) -> Mixtures:
-        """For the one case that was observed: a few anchors that stand for those of any number of cases."""
+    def covering(self, normals: DenseMixture) -> DenseMixture:
+        """For the one case that was observed: a few normals that stand for those of any number of cases."""
         with np.errstate(divide="ignore"):
-            ranks = np.log(anchors.shares / anchors.shares.max(initial=1e-300)).reshape(1, -1)
-        u = anchors.means.reshape(1, ranks.size, -1)
-        return self._anchors(self._covering(_Points(u, ranks, ranks, np.zeros(ranks.shape, dtype=int)))[0])
+            ranks = np.log(normals.shares / normals.shares.max(initial=1e-300)).reshape(1, -1)
+        u = normals.means.reshape(1, ranks.size, -1)
+        return self._normals(self._covering(_Points(u, ranks, ranks, np.zeros(ranks.shape, dtype=int)))[0])
 
     def _modes(self, event: Problem | None, cases: Integers, frames: Frames, widely: Mask) -> Modes:
         """`event` has a row for each of `cases`. The points come back in standard normal space."""
@@ -189,7 +189,7 @@ class Observed:
             best[top[0], chosen.stages[top]] = np.where(
                 chosen.logs[top][:, None] > -np.inf, chosen.u[top], np.nan
             )
-        return Located(self._anchors(chosen), best, logsumexp(logs, axis=2), lost, nearest.max(axis=(2, 3)))
+        return Located(self._normals(chosen), best, logsumexp(logs, axis=2), lost, nearest.max(axis=(2, 3)))
 
     def _ranked(self, u: Floats, logs: Floats) -> _Points:
         """By their weight within their stage. Of the remote ones, only the best of all stages counts."""

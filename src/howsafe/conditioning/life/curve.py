@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from howsafe import progress
-from howsafe.analyses.common.life.drivers import Drivers
-from howsafe.analyses.common.life.lives import Life, Lives, variables_of
-from howsafe.analyses.common.life.yearly import ALL_BUT_GONE, NEGLIGIBLE, by_year
-from howsafe.analyses.common.solution import Solution
 from howsafe.arrays import Floats, Integers, Mask
+from howsafe.conditioning.life.drivers import Drivers
+from howsafe.conditioning.life.lives import Life, Lives, variables_of
+from howsafe.conditioning.life.yearly import LEAST_SURVIVAL, NEGLIGIBLE, by_year
+from howsafe.conditioning.solution import Solution
 from howsafe.model.cases import Cases
 from howsafe.numerics import on_one_thread
 from howsafe.solvers.estimate import Effort, Estimate, merged
 from howsafe.solvers.problem import in_blocks
+from howsafe.solvers.sampling.adaptive import ratios
+from howsafe.solvers.sampling.adaptive.ratios import Terms
 from howsafe.solvers.sampling.stopping import with_undefined
-from howsafe.solvers.weighted import ratios
-from howsafe.solvers.weighted.ratios import Terms
 
 # The first round and the least sample: of one case, of one among many, and of a draw or a step of a search.
 _FIRST, _FIRST_OF_MANY, _FIRST_OF_DRAWS = 2048, 512, 128
@@ -34,7 +34,7 @@ _NUMBERS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
-class Asked:
+class LifeOptions:
     """What is wanted besides the curve.
 
     `weights` is (cases, years), for a weighted sum of the first failures.
@@ -44,12 +44,12 @@ class Asked:
     weights: Floats | None = None
     plain: bool = False
 
-    def take(self, cases: Integers) -> "Asked":
+    def take(self, cases: Integers) -> "LifeOptions":
         return self if self.weights is None else replace(self, weights=self.weights[cases])
 
 
 @on_one_thread()
-def solve_life(life: Life, cases: Cases, effort: Effort, asked: Asked) -> Estimate:
+def solve_life(life: Life, cases: Cases, effort: Effort, asked: LifeOptions) -> Estimate:
     """Of the whole life after the age. Its details are, as (cases, years):
 
     `annual` and `cumulative`, each with `_cov`, `_lower` and `_upper`, and `year_point`. Besides: `evidence`;
@@ -81,9 +81,9 @@ def life_solution(life: Life, cases: Cases, estimate: Estimate) -> Solution:
 
 def sample_sizes(lives: Lives, effort: Effort) -> tuple[int, int]:
     """The points of a first round, and the most for one case."""
-    size, stretches = lives.knowledge.cases.size, lives.stretches
+    size, stretches = lives.invariants.cases.size, lives.stretches
     least = _FIRST_OF_DRAWS if not lives.is_thorough else _FIRST if size <= _MANY else _FIRST_OF_MANY
-    least *= max(1, (lives.knowledge.dimension + lives.located.anchors.shares.shape[1]) // 12)
+    least *= max(1, (lives.invariants.dimension + lives.located.normals.shares.shape[1]) // 12)
     # So many renewals leave little to chance within a life, and make each one dear.
     least = min(least, max(256, int(2 * _CALLS_IN_A_MOMENT / stretches)))
     # A year in which no sampled life has a renewal would seem to be safe from it, and to be known well.
@@ -92,20 +92,20 @@ def sample_sizes(lives: Lives, effort: Effort) -> tuple[int, int]:
         least = max(least, (_POINTS_A_BAND if lives.is_thorough else 4) * lives.life.horizon)
     budget = max(min(_USUAL_VARIANCE / effort.cov**2, _MOST_CALLS / stretches), effort.min_samples)
     if effort.max_calls is not None:
-        each_life = stretches + lives.life.horizon * bool(lives.clocks)
-        budget = (effort.max_calls - lives.knowledge.counts["calls"] // size) / each_life
+        each_life = stretches + lives.life.horizon * bool(lives.processes)
+        budget = (effort.max_calls - lives.invariants.counts["calls"] // size) / each_life
     return int(min(least, max(budget // 4, 16))), int(max(budget, 4))
 
 
 class _Curve:
-    def __init__(self, lives: Lives, asked: Asked, effort: Effort) -> None:
+    def __init__(self, lives: Lives, asked: LifeOptions, effort: Effort) -> None:
         self.lives, self.asked, self.effort = lives, asked, effort
-        self.rows = 2 * lives.life.horizon + 6 * len(lives.knowledge.variables) * asked.drivers
+        self.rows = 2 * lives.life.horizon + 6 * len(lives.invariants.variables) * asked.drivers
         self.drivers = Drivers(lives)
 
     def terms(self, cases: Integers, u: Floats, random: np.random.Generator, fitting: bool) -> Terms:
         lives = self.lives
-        recorded = bool(lives.clocks) if fitting else self.asked.drivers
+        recorded = bool(lives.processes) if fitting else self.asked.drivers
         log_weights: Any = 0.0
         for bands in lives.thin_bands:
             u, more = bands.widened(cases, u)
@@ -130,30 +130,34 @@ class _Curve:
             groups |= self.drivers.groups(cases, values, history, now)
         return Terms(logs, groups)
 
-    def aimed(self, cases: Integers, ratios: Floats, bottoms: Floats) -> Mask:
+    def aimed(self, cases: Integers, ratios: Floats, denominators: Floats) -> Mask:
         counts = self.lives.assessed(cases)
-        counts &= bottoms > ALL_BUT_GONE * bottoms[self.lives.age[cases], np.arange(len(cases))]
+        counts &= denominators > LEAST_SURVIVAL * denominators[self.lives.age[cases], np.arange(len(cases))]
         sizes = np.where(counts, np.abs(np.nan_to_num(ratios)), 0)
         return sizes > np.minimum(NEGLIGIBLE, 1e-3 * sizes.max(axis=0))
 
     def estimate(self) -> Estimate:
-        lives, effort, knowledge = self.lives, self.effort, self.lives.knowledge
+        lives, effort, invariants = self.lives, self.effort, self.lives.invariants
         first, budget = sample_sizes(lives, effort)
-        proposal = knowledge.plain()
+        proposal = invariants.plain()
         if not self.asked.plain:
-            proposal = knowledge.proposal(lives.observed, [lives.located.anchors], effort)
+            proposal = invariants.proposal(lives.observed, [lives.located.normals], effort)
             budget -= int(ratios.fit(self, proposal, effort, first, budget // 2).max())
-        if lives.is_thorough and knowledge.cases.size <= _MANY and not (lives.is_dear or proposal.fit.bends):
-            first = max(first, min(_AMPLE, int(_CALLS_IN_A_MOMENT / lives.stretches / knowledge.cases.size)))
+        if (
+            lives.is_thorough
+            and invariants.cases.size <= _MANY
+            and not (lives.is_costly or proposal.fit.shear)
+        ):
+            first = max(first, min(_AMPLE, int(_CALLS_IN_A_MOMENT / lives.stretches / invariants.cases.size)))
         tally = ratios.sample(self, proposal, effort, first, budget)
-        cases, last = np.arange(knowledge.cases.size), lives.years - 1
-        log_evidence = tally.log_mean(tally["cumulative"].bottom[0])
+        cases, last = np.arange(invariants.cases.size), lives.years - 1
+        log_evidence = tally.log_mean(tally["cumulative"].denominator[0])
         details, notes = by_year(lives, tally, effort, self.asked.plain)
         # Without observations the weights are known to add to one.
-        total = 0 if lives.life.evidence else tally.log_mean(tally["annual"].bottom[0])
+        total = 0 if lives.life.evidence else tally.log_mean(tally["annual"].denominator[0])
         details |= {
             "evidence": np.nan_to_num(np.exp(log_evidence - total)).clip(max=1),
-            "pareto_k": tally.pareto_k,
+            "pareto_k": tally.tail_index,
         }
         details["in_thin_bands"] = sum((each.probability for each in lives.thin_bands), np.zeros(len(cases)))
         details["year_point"] = lives.by_year(lives.located.points).swapaxes(0, 1)
@@ -164,8 +168,8 @@ class _Curve:
         pf, cov, lower, upper = (
             details[f"cumulative{x}"][cases, last] for x in ("", "_cov", "_lower", "_upper")
         )
-        calls = lives.calls + knowledge.counts["calls"] // len(cases)
-        notes = knowledge.notes(lives.observed, tally, log_evidence, effort) + notes
+        calls = lives.calls + invariants.counts["calls"] // len(cases)
+        notes = invariants.notes(lives.observed, tally, log_evidence, effort) + notes
         found = Estimate(pf, cov, lower, upper, calls, details["year_point"][cases, last], notes, details)
         return with_undefined(found, np.abs(np.nan_to_num(tally["undefined"].ratio[0])), effort)
 

@@ -39,7 +39,7 @@ _REACH = 10.0
 _ROOT_TOLERANCE = 1e-5
 # Less than any strict comparison adds. It makes g = 0 fail at an extra zero, and where g has no slope.
 _NUDGE = 1e-308
-_SCORE = symbol("pivot:")
+_SCORE = symbol("integrated:")
 # Every cut set is evaluated at each step of each life, so with more than these it is quicker to sample.
 _MOST_CUT_SETS = 24
 
@@ -48,7 +48,7 @@ Sides = tuple[Node, Node]
 
 
 @dataclass(frozen=True)
-class Pivot:
+class IntegratedVariable:
     name: str
     marginal: Marginal
     ranges: Mapping[str, Range]
@@ -56,7 +56,7 @@ class Pivot:
     @classmethod
     def of(
         cls, model: Model, name: str, variables: Sequence[str], inputs: Mapping[str, Range]
-    ) -> "Pivot | None":
+    ) -> "IntegratedVariable | None":
         """None for a variable that others depend on."""
         others = [each for each in variables if each != name]
         if name in model.variables_of(*map(symbol, others)) or any(
@@ -67,7 +67,7 @@ class Pivot:
         for each in variables:
             reach = np.float64(_REACH if each == name else PROVEN_RADIUS)
             ranges[each] = enclose(
-                [model.variables[each].quantile(_SCORE)], ranges | {"pivot:": (-reach, reach)}
+                [model.variables[each].quantile(_SCORE)], ranges | {"integrated:": (-reach, reach)}
             )[0]
         return cls(name, model.variables[name], ranges)
 
@@ -169,7 +169,7 @@ def _root(margin: Program, start: Any, end: Any, *arguments: Any) -> Any:
     from scipy.optimize.elementwise import find_root
 
     def strict(place: Any, *values: Any) -> Any:
-        g = margin({"pivot:": place, **{f"c:{i}": each for i, each in enumerate(values)}})[0]
+        g = margin({"integrated:": place, **{f"c:{i}": each for i, each in enumerate(values)}})[0]
         return np.where(g == 0, -1e-300, g)
 
     found = find_root(strict, (start, end), args=arguments, tolerances={"xatol": _ROOT_TOLERANCE, "fatol": 0})

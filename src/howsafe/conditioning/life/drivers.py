@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from howsafe.analyses.common.life.lives import Lives
-from howsafe.analyses.common.life.paths import History
-from howsafe.analyses.common.life.yearly import NEGLIGIBLE
 from howsafe.arrays import Floats, Integers
+from howsafe.conditioning.life.lives import Lives
+from howsafe.conditioning.life.paths import History
+from howsafe.conditioning.life.yearly import NEGLIGIBLE
 from howsafe.formulas.operations import density
 from howsafe.model.model import score_of
-from howsafe.solvers.weighted.ratios import Tally
+from howsafe.solvers.sampling.adaptive.ratios import Tally
 
 _STAGES = ("early", "late")
 # What fails both ways has a mean near zero and a wide spread. So much more variance may be noise.
@@ -25,7 +25,7 @@ class Drivers:
     """`years` are the places of the first year whose pf counts, and of the last, as (2, cases)."""
 
     def __init__(self, lives: Lives) -> None:
-        self.lives, self._once = lives, [*lives.knowledge.sampled, *lives.detections]
+        self.lives, self._once = lives, [*lives.invariants.sampled, *lives.detections]
         with np.errstate(invalid="ignore"):
             first_order = lives.by_year(lives.located.total) - lives.observed.log_readings
         counts = lives.assessed() & (first_order > np.log(NEGLIGIBLE))
@@ -47,32 +47,34 @@ class Drivers:
 
     def _scores(self, once: Mapping[str, Floats], history: History, years: Integers) -> Floats:
         """Of each variable at a failure in each case's year, as (variables, cases, n)."""
-        lives, knowledge = self.lives, self.lives.knowledge
+        lives, invariants = self.lives, self.lives.invariants
         assert history.scores is not None
         *renewed, chance = history.scores[years, :, np.arange(len(years))].swapaxes(0, 1).astype(float)
         scores = dict(once)
-        scores |= zip((name for clock in lives.clocks for name in clock.variables), renewed, strict=True)
+        scores |= zip(
+            (name for process in lives.processes for name in process.variables), renewed, strict=True
+        )
         size = np.abs(chance).clip(1e-38, 1 - 1e-7)
-        if lives.pivot in lives.life.renewals:  # as the mean of the year's greatest, where that fails
-            size = -np.expm1(np.log1p(-size) * max(1, lives.rates[lives.pivot]))
+        if lives.integrated in lives.life.renewals:  # as the mean of the year's greatest, where that fails
+            size = -np.expm1(np.log1p(-size) * max(1, lives.rates[lives.integrated]))
             beyond = density.function(ndtri(size)) / size
         else:
             beyond = np.where(size < 1 - 1e-6, -ndtri(size), 0)
-        scores[lives.pivot] = np.sign(chance) * beyond
-        return np.array([scores[name] for name in knowledge.variables])
+        scores[lives.integrated] = np.sign(chance) * beyond
+        return np.array([scores[name] for name in invariants.variables])
 
     def alpha(self, tally: Tally) -> Floats:
         """(cases, stages, variables), as unit vectors that are positive for a resistance."""
-        knowledge, stages = self.lives.knowledge, []
-        usual = np.zeros((2, len(knowledge.variables), knowledge.cases.size))
-        places = [knowledge.variables.index(name) for name in self._once]
-        usual[1], usual[:, places] = 1, tally["standing"].ratio.reshape(2, len(places), knowledge.cases.size)
+        invariants, stages = self.lives.invariants, []
+        usual = np.zeros((2, len(invariants.variables), invariants.cases.size))
+        places = [invariants.variables.index(name) for name in self._once]
+        usual[1], usual[:, places] = 1, tally["standing"].ratio.reshape(2, len(places), invariants.cases.size)
         for name in _STAGES:
             mean, square = tally[name].ratio.reshape(usual.shape)
             wider = np.maximum(square - mean**2 - (usual[1] - usual[0] ** 2) - _NOISE, 0)
             stages.append(np.copysign(np.sqrt((mean - usual[0]) ** 2 + wider), mean - usual[0]))
         shift = np.stack(stages, axis=2)
-        problem = knowledge.cases.random(self.lives.life.limit_state, knowledge.variables)
+        problem = invariants.cases.random(self.lives.life.limit_state, invariants.variables)
         with np.errstate(all="ignore"):
             return -(problem.marginal_scores(shift) / np.linalg.norm(shift, axis=0)).transpose(1, 2, 0) + 0.0
 

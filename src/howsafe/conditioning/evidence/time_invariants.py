@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from howsafe.arrays import Floats, Integers
+from howsafe.conditioning.evidence.posterior_modes import Observed
+from howsafe.conditioning.evidence.readings import Readings
 from howsafe.formulas import operations as op
 from howsafe.formulas.derivatives import jumps
 from howsafe.formulas.graph import Node, Program, constant, substituted, symbol
@@ -18,26 +20,24 @@ from howsafe.model.model import margins_in, readings_in, score_of
 from howsafe.solvers.estimate import Effort
 from howsafe.solvers.modes.rare_branches import rare_branches
 from howsafe.solvers.problem import Problem, Watched
-from howsafe.solvers.sampling.mixture_sampling import PARETO_LIMIT
-from howsafe.solvers.weighted.anchors import Observed
-from howsafe.solvers.weighted.bends import Bends
-from howsafe.solvers.weighted.mixtures import Mixtures, Proposal
-from howsafe.solvers.weighted.ratios import Tally
-from howsafe.solvers.weighted.readings import Readings
+from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture, DenseProposal
+from howsafe.solvers.sampling.adaptive.ratios import Tally
+from howsafe.solvers.sampling.adaptive.ridge_shear import RidgeShear
+from howsafe.solvers.sampling.mixture_sampling import MOST_TAIL_INDEX
 from howsafe.status import Notes, Status, note
 
 # The shares of the first sample: for what was observed, for the events, and wide.
 _OBSERVED_SHARE, _EVENT_SHARE, _WIDE_SHARE = 0.25, 0.65, 0.1
-_ANCHORED = 0.25
+_FIXED_SHARE = 0.25
 # How much wider than the model the wide samples are: in all variables, and in the learned parameters.
 _WIDTH, _LEARNED_WIDTHS = 2.2, (2.0, 4.5)
 UNLIKELY = 1e-3
-# The share of all samples that stays on the anchors of the events.
-ON_EVENTS = _ANCHORED * _EVENT_SHARE * (1 - _WIDE_SHARE)
+# The share of all samples that stays on the normals of the events.
+FIXED_ON_EVENTS = _FIXED_SHARE * _EVENT_SHARE * (1 - _WIDE_SHARE)
 
 
 @dataclass
-class Knowledge:
+class TimeInvariants:
     """The space to sample: the scores of the `sampled` variables, then coordinates of the learned priors.
 
     `variables` are all of the problem's; those that are renewed or integrated over are not sampled here.
@@ -99,27 +99,28 @@ class Knowledge:
         readings = Readings(residuals, len(self.variables), rare.points.transpose(2, 0, 1) if rare else None)
         return Observed(self.cases.size, readings, seen, thorough, effort.generator(10))
 
-    def proposal(self, observed: Observed, events: Sequence[Mixtures], effort: Effort) -> Proposal:
+    def proposal(self, observed: Observed, events: Sequence[DenseMixture], effort: Effort) -> DenseProposal:
         places = [self.variables.index(name) for name in self.sampled]
         parts = [
-            (observed.anchors, _OBSERVED_SHARE),
+            (observed.normals, _OBSERVED_SHARE),
             *((each, _EVENT_SHARE / len(events)) for each in events),
         ]
-        narrow = Mixtures.joined(parts).marginal(places)
+        narrow = DenseMixture.joined(parts).marginal(places)
         # Among many variables, a much wider normal is a shell that holds nothing.
         width = min(_WIDTH, 1 + 4 / np.sqrt(len(places) + 1))
-        wide = Mixtures.about(np.zeros((self.cases.size, 1, len(places))), width)
+        wide = DenseMixture.about(np.zeros((self.cases.size, 1, len(places))), width)
         if observed.readings.residuals:  # a wide sample of the model would seldom meet a narrow ridge
-            peaks = observed.anchors.marginal(places)
-            wide = Mixtures.joined([(wide, 0.4), (replace(peaks, roots=width * peaks.roots), 0.6)])
-        anchors = Mixtures.joined([(narrow, 1 - _WIDE_SHARE), (wide, _WIDE_SHARE)])
+            peaks = observed.normals.marginal(places)
+            wide = DenseMixture.joined([(wide, 0.4), (replace(peaks, roots=width * peaks.roots), 0.6)])
+        normals = DenseMixture.joined([(narrow, 1 - _WIDE_SHARE), (wide, _WIDE_SHARE)])
         if self._space is not None:
-            anchors = self._with_priors(anchors)
+            normals = self._with_priors(normals)
         if self._has_smooth_readings and observed.thorough and self.dimension > 1:
-            anchors = replace(
-                anchors, bends=Bends.of(self._residuals, anchors.means, anchors.roots, effort.generator(13))
+            normals = replace(
+                normals,
+                shear=RidgeShear.of(self._residuals, normals.means, normals.roots, effort.generator(13)),
             )
-        return Proposal(anchors, anchors, _ANCHORED)
+        return DenseProposal(normals, normals, _FIXED_SHARE)
 
     @property
     def _has_smooth_readings(self) -> bool:
@@ -137,7 +138,7 @@ class Knowledge:
         self.counts["calls"] += logs.size
         return np.stack([np.broadcast_to(each, logs.shape) for each in self._readings(values)], axis=1)
 
-    def _with_priors(self, anchors: Mixtures) -> Mixtures:
+    def _with_priors(self, normals: DenseMixture) -> DenseMixture:
         """Each anchor beside each normal that covers the learned priors: their body, tail and peaks."""
         assert self._space is not None
         count, own = len(self._space.points), len(self.sampled)
@@ -150,17 +151,17 @@ class Knowledge:
         parts = []
         for mean, root, share in normals:
             means = np.concatenate(
-                [anchors.means, np.broadcast_to(mean, (*anchors.shares.shape, count))], axis=2
+                [normals.means, np.broadcast_to(mean, (*normals.shares.shape, count))], axis=2
             )
             roots = np.zeros((*means.shape, self.dimension))
-            roots[:, :, :own, :own], roots[:, :, own:, own:] = anchors.roots, root
-            parts.append((Mixtures(means, roots, anchors.shares), share))
-        return Mixtures.joined(parts)
+            roots[:, :, :own, :own], roots[:, :, own:, own:] = normals.roots, root
+            parts.append((DenseMixture(means, roots, normals.shares), share))
+        return DenseMixture.joined(parts)
 
-    def plain(self) -> Proposal:
+    def plain(self) -> DenseProposal:
         """The model itself, for plain Monte Carlo."""
-        model = Mixtures.about(np.zeros((self.cases.size, 1, self.dimension)))
-        return Proposal(model, model, 1.0)
+        model = DenseMixture.about(np.zeros((self.cases.size, 1, self.dimension)))
+        return DenseProposal(model, model, 1.0)
 
     def notes(
         self,
@@ -179,7 +180,7 @@ class Knowledge:
         short = ~impossible & (tally.worst > effort.cov)
         doubts = (
             (short, f"the calls ran out before cov reached {effort.cov:g}; {remedy}"),
-            (~short & (tally.pareto_k > PARETO_LIMIT), f"a few samples carry the estimate; {remedy}"),
+            (~short & (tally.tail_index > MOST_TAIL_INDEX), f"a few samples carry the estimate; {remedy}"),
             (observed.crowded, "the readings fit more places than can be sampled; check their errors"),
         )
         text = "the model gives what was observed no probability; check the observation"

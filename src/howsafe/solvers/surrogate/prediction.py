@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 
 from howsafe.arrays import Floats
 from howsafe.solvers.estimate import Effort, Estimate, interval
-from howsafe.solvers.sampling.mixture import effective_size
+from howsafe.solvers.sampling.adaptive.low_rank_mixture import effective_size
 from howsafe.solvers.sampling.stopping import with_undefined
 from howsafe.solvers.surrogate.active_learning import SUSPICION, Case, View
 from howsafe.solvers.surrogate.population import centres_on, draw
@@ -23,7 +23,7 @@ _AMPLE = 200  # effective points on the rare side
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Prediction:
     """`rare` is the probability of the side without the median, with the undefined; `error` is of that."""
 
     case: Case
@@ -36,7 +36,7 @@ class Outlook:
     @classmethod
     def of(
         cls, case: Case, centres: Floats, effort: Effort, random: np.random.Generator, brief: bool
-    ) -> "Outlook":
+    ) -> "Prediction":
         """A `brief` one is for one case of very many, with the centres of its neighbour."""
         case.turn()
         for count in _LEADING:
