@@ -28,6 +28,7 @@ class Code(Enum):
     GENERAL = auto()  # only the user acts on it
     UNDEFINED = auto()  # the limit state is NaN in a region that may matter
     HEAVY_TAIL = auto()  # a mean or a variance may not exist
+    OF_DRAWS = auto()  # the text already says which of the draws of the priors it concerns
     SENSE = auto()  # the question looks like a slip, however right the answer is
 
 

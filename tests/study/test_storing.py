@@ -10,7 +10,6 @@ import pytest
 import xarray as xr
 
 import howsafe
-from howsafe.study.netcdf import read_tree
 
 STUDY = {
     "title": "Балка σ",
@@ -73,16 +72,6 @@ def test_what_is_no_results_file_is_refused(tmp_path):
     )
     with pytest.raises(howsafe.InputError, match="upgrade howsafe"):
         howsafe.open_results(tmp_path)
-
-
-@pytest.mark.parametrize(
-    "file", sorted(Path(__file__).with_name("released").glob("*.nc")), ids=lambda x: x.name
-)
-def test_a_file_is_read_as_xarray_reads_it(file):
-    with xr.open_datatree(file, engine="h5netcdf", decode_times=False, decode_timedelta=False) as theirs:
-        ours = read_tree(file)
-        assert ours.identical(theirs)
-        assert all(list(each.data_vars) == list(theirs[each.path].data_vars) for each in ours.subtree)
 
 
 def test_bytes_after_the_checksum_do_not_turn_it_off(tmp_path):

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from howsafe.solvers.problem import Evaluation
+
 
 @dataclass(frozen=True)
 class BlackBox:
@@ -12,6 +14,10 @@ class BlackBox:
     dimension: int
     size: int = 1
     step: float = 1e-5
+
+    @property
+    def evaluation(self):
+        return Evaluation.by_differences(self.step)
 
     def values(self, u):
         with np.errstate(all="ignore"):

@@ -25,7 +25,7 @@ from howsafe.model.model import Model
 from howsafe.model.outcome import Display, Labels, Outcome, Result, Role
 from howsafe.solvers.modes.rare_branches import rare_branches
 from howsafe.solvers.variance.moments import HEAVY_TAIL, Moments, moments
-from howsafe.status import Notes, Status, note
+from howsafe.status import Code, Notes, Status, note
 
 # The error up to which the mean of an output with a branch is left to the draws.
 _COV_OF_DRAWS = 0.1
@@ -239,7 +239,7 @@ def _has_reference_prior(model: Model, formula: Node) -> bool:
 def _without_infinite_spread(found: Moments) -> Moments:
     std, notes = found.std.copy(), []
     for each in found.notes:
-        if each.text.startswith(HEAVY_TAIL):
+        if each.code is Code.HEAVY_TAIL:
             std[each.cases] = np.nan
             each = replace(
                 each, status=Status.OK, text=f"{HEAVY_TAIL}, so it is given by its quantiles alone"

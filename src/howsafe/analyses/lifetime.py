@@ -20,14 +20,15 @@ from howsafe.analyses.common.required_beta import (
     verdict_of,
 )
 from howsafe.analyses.common.variation import Variation
-from howsafe.conditioning.life.curve import LifeOptions, solve_life, worst_year
+from howsafe.conditioning.life.curve import LifeOptions, solve_life
+from howsafe.conditioning.life.estimate import LifeEstimate, SensitivityFactors
 from howsafe.conditioning.life.lives import variables_of
 from howsafe.errors import InputError, at
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import Node, calls_out, constant
 from howsafe.model.cases import Cases
 from howsafe.model.outcome import END, Display, Labels, Outcome, Result, Role
-from howsafe.solvers.estimate import Z95, Effort, Estimate
+from howsafe.solvers.estimate import Z95, Effort
 from howsafe.status import Notes
 
 # The curves that a plot shows before each observation are this rough, and so many at most.
@@ -111,7 +112,7 @@ class Lifetime(OfLimitState, OverLife, Targeted):
         return constant(1) if result == "pf_annual_greatest" else self.years - self.age
 
     def run(self, cases: Cases) -> Outcome:
-        is_shown = cases.wants() and cases.context.draws == 1 and not cases.context.exploratory
+        is_shown = cases.is_reported
         found = self.over_life(cases, self.life, LifeOptions(drivers=is_shown))
         results = probability_results(found) | _by_year(found)
         for name in ("pf", "beta"):
@@ -120,12 +121,12 @@ class Lifetime(OfLimitState, OverLife, Targeted):
             )
         labels = {**END, "year": Labels(np.arange(1, self.life.horizon + 1))}
         notes = found.notes + self._range_notes(cases)
-        if is_shown:
-            results |= _drivers(found, len(self._variables))
+        if found.drivers:
+            results |= _drivers(found.drivers, len(self._variables))
             labels["variable"] = Labels(self._variables)
         if self._evidence or self.age.value != 0:
             meaning = "probability of what was observed, and that it stood until its age"
-            results["evidence"] = Result(found.details["evidence"], meaning, role=Role.DETAIL)
+            results["evidence"] = Result(found.evidence, meaning, role=Role.DETAIL)
         if self._observed:
             years = np.stack([cases[year] for year in self._observed.values()], axis=1)
             results["observed_at"] = Result(years, "its year", dims=("observation",), role=Role.DETAIL)
@@ -150,22 +151,18 @@ class Lifetime(OfLimitState, OverLife, Targeted):
         years = (np.ones(cases.size), cases[self.years]) if self.time and not cases.context.priors else ()
         return sum((variation.range_notes({self.life.time: each}, everywhere) for each in years), ())
 
-    def _as_known(self, cases: Cases, found: Estimate) -> np.ndarray:
+    def _as_known(self, cases: Cases, found: LifeEstimate) -> np.ndarray:
         curves = []
         for number, (_, evidence, start) in enumerate(self._stages):
             age = op.minimum(op.floor(start), self.years - 1)
             if len(evidence) == len(self._evidence) and (cases[age] >= cases[self.age]).all():
                 curves.append(
-                    np.where(
-                        np.arange(self.life.horizon) >= cases[age][:, None], found.details["annual"], np.nan
-                    )
+                    np.where(np.arange(self.life.horizon) >= cases[age][:, None], found.annual.pf, np.nan)
                 )
                 continue
             effort = Effort(_COV_OF_A_PLOT, self.max_calls, cases.reseeded(5, number).seed)
             then = solve_life(self.life._replace(evidence=evidence, age=age), cases, effort, LifeOptions())
-            curves.append(
-                np.where(then.details["annual_cov"] <= 2 * _COV_OF_A_PLOT, then.details["annual"], np.nan)
-            )
+            curves.append(np.where(then.annual.cov <= 2 * _COV_OF_A_PLOT, then.annual.pf, np.nan))
         return -ndtri(np.stack(curves, axis=1))
 
     def conclude(self, outcome: Outcome) -> Outcome:
@@ -216,18 +213,18 @@ class Lifetime(OfLimitState, OverLife, Targeted):
         }
 
 
-def _by_year(found: Estimate) -> dict[str, Result]:
-    details, worst, results = found.details, worst_year(found), dict[str, Result]()
+def _by_year(found: LifeEstimate) -> dict[str, Result]:
+    worst, results = found.worst_year, dict[str, Result]()
     meanings = {
         "annual": "failure in that year, given that it stood until then",
         "cumulative": "failure after its age and by the end of that year",
     }
-    for name, meaning in meanings.items():
-        ends = np.stack([details[f"{name}_lower"], details[f"{name}_upper"]], axis=-1)
+    for (name, meaning), curve in zip(meanings.items(), (found.annual, found.cumulative), strict=True):
+        ends = np.stack([curve.lower, curve.upper], axis=-1)
         results |= {
-            f"pf_{name}": Result(details[name], meaning, dims=("year",)),
+            f"pf_{name}": Result(curve.pf, meaning, dims=("year",)),
             f"pf_{name}_cov": Result(
-                details[f"{name}_cov"], "its sampling error over it", dims=("year",), role=Role.DETAIL
+                curve.cov, "its sampling error over it", dims=("year",), role=Role.DETAIL
             ),
             f"pf_{name}_interval": Result(
                 ends, "its 95% sampling interval", dims=("year", "end"), role=Role.DETAIL
@@ -235,7 +232,7 @@ def _by_year(found: Estimate) -> dict[str, Result]:
         }
     return {
         "beta_annual": Result(
-            -ndtri(details["annual"]), "reliability index of that year", dims=("year",), role=Role.DETAIL
+            -ndtri(found.annual.pf), "reliability index of that year", dims=("year",), role=Role.DETAIL
         ),
         **results,
         "pf_annual_greatest": Result(worst.pf, "pf of the worst year"),
@@ -244,12 +241,12 @@ def _by_year(found: Estimate) -> dict[str, Result]:
     }
 
 
-def _drivers(found: Estimate, count: int) -> dict[str, Result]:
+def _drivers(drivers: SensitivityFactors, count: int) -> dict[str, Result]:
     """Of the last so many variables; those before them are priors."""
     results = {}
     for place, stage in enumerate(("early", "late")):
         meaning = f"what drives a failure {stage} in the life; positive for a resistance"
-        alpha, year = found.details["drivers"][:, place, -count:], found.details["driver_year"][:, place]
+        alpha, year = drivers.alpha[:, place, -count:], drivers.years[:, place]
         results[f"alpha_{stage}"] = Result(alpha, meaning, dims=("variable",), role=Role.DETAIL)
         results[f"year_{stage}"] = Result(year, f"the year of alpha_{stage}", role=Role.DETAIL)
     return results

@@ -62,7 +62,7 @@ class Reliability(OfLimitState, Targeted):
     def run(self, cases: Cases) -> Outcome:
         solution = self.solution(cases, self.method)
         outcome = reliability_outcome(solution, self.method)
-        if self._components and cases.wants() and cases.context.draws == 1 and not cases.context.exploratory:
+        if self._components and cases.is_reported:
             outcome = self._with_components(outcome, cases, solution)
         if self._traced:
             outcome = with_pictures(outcome, convergence(solution.estimate))
@@ -70,7 +70,7 @@ class Reliability(OfLimitState, Targeted):
             outcome = with_pictures(outcome, limit_state_slice(solution))
         if (
             cases.context.draws > 1
-        ):  # only the pilots have this check, and their mean is no check of the whole
+        ):  # only the reference cases have this check, and their mean does not check the whole
             outcome = replace(outcome, results={k: v for k, v in outcome.results.items() if k != "pf_check"})
         if self._admissible is None:
             return outcome
@@ -93,8 +93,8 @@ class Reliability(OfLimitState, Targeted):
                 notes += note(
                     ~sound, Status.OK, f"component_pf is left empty for {name}; solve it alone to see why"
                 )
-            if "mode_point" in solution.estimate.details:
-                names = mode_names(solution, self._components, solution.estimate.details["mode_point"])
+            if modes := solution.estimate.details.modes:
+                names = mode_names(solution, self._components, modes.points)
         if "mode_share" in results:
             meaning = "the limit states that fail in it"
             results = {

@@ -1,6 +1,9 @@
-"""The predictive pf of a limit state: over its variables and its priors together.
+"""The predictive pf, which averages over the uncertain parameters theta as well as the variables.
 
-A prior without data is one more variable of the cases. What was learned is averaged by weighting.
+    pf = E[ pf(theta) P(evidence | theta) ] / E[ P(evidence | theta) ]
+
+A prior without data simply becomes one more variable. A learned parameter has no quantile function, so its
+values are sampled and weighted (`learning.predictive.weighting`), and pf(theta) is solved roughly at each.
 """
 
 from dataclasses import dataclass, replace
@@ -15,16 +18,17 @@ from howsafe.learning.draws import Draws
 from howsafe.learning.predictive.weighting import Measure, WeightedMean, Weighting, summed
 from howsafe.learning.predictive.wrapping import Priors
 from howsafe.model.cases import Cases
-from howsafe.solvers.estimate import Effort, Estimate, interval
+from howsafe.solvers.estimate import Approximations, Effort, Estimate, interval
 from howsafe.solvers.methods import Method, plain
 from howsafe.solvers.sampling.monte_carlo import MOST_CALLS
 from howsafe.status import Notes, Status, note
 
-# One case stands for thousands of draws, so it can afford to be this much more precise than was asked.
+# One predictive case costs far less than its thousands of draws, so it is solved this much more precisely
+# than was asked.
 _FINER = 3
 # The error of pf at one point of the parameters, of which hundreds are averaged.
 _COV_OF_A_POINT = 0.1
-# A doubt about some points is one about the mean where they may hold this share of it.
+# The mean is doubtful if the points whose own pf is doubtful may hold this share of it.
 _DOUBTFUL_SHARE = 0.05
 
 
@@ -77,7 +81,8 @@ class _Averaging:
 
     def __post_init__(self) -> None:
         self.calls = 0
-        # Plain samples and chains are too dear for hundreds of points that may not matter.
+        # Plain samples and Markov chains would be too slow for hundreds of points, most of which do not
+        # matter.
         self.by: Method = "auto" if plain(self.method) in ("mc", "subset") else self.method
         self.each = replace(self.effort, cov=_COV_OF_A_POINT, min_samples=0, exploratory=True, traced=False)
 
@@ -112,9 +117,15 @@ class _Averaging:
         with np.errstate(divide="ignore"):
             best = np.array([np.argmax(np.nan_to_num(log_density + np.log(every.estimate.pf), nan=-np.inf))])
         at_best = every.estimate.take(best)
-        details = {name: x for name, x in at_best.details.items() if name != "pf_check"}
-        for name in (name for name in details if name.startswith("pf_")):
-            details[name] = np.array([weights @ np.nan_to_num(every.estimate.details[name])])
+
+        def mean_of(values: Floats | None) -> Floats | None:
+            return None if values is None else np.array([weights @ np.nan_to_num(values)])
+
+        approximations = Approximations(*map(mean_of, vars(every.estimate.details.approximations).values()))
+        undefined = mean_of(every.estimate.details.pf_undefined)
+        details = replace(
+            at_best.details, approximations=approximations, pf_undefined=undefined, pf_check=None
+        )
         notes += note(bool(doubt), Status.DOUBTFUL, doubt)
         estimate = Estimate(
             pf, cov, lower, upper, np.array([self.calls]), at_best.design_point, notes, details
@@ -123,7 +134,7 @@ class _Averaging:
         return Solution(estimate, every.problem.take(best), every.cases.take(best), chance)
 
     def _by_monte_carlo(self, weighting: Weighting, found: WeightedMean) -> WeightedMean:
-        """Fresh points with plain samples at each: so many that they add half of the asked variance."""
+        """Samples fresh points, with enough plain samples at each that they add half of the allowed variance."""
         count = sum(batch.count for batch in found.batches)
         variance = sum(x.weights @ x.terms[:, 0] for x in found.batches) / (count * found.mean[0]) ** 2
         samples = max(2 * variance / self.effort.cov**2, self.effort.min_samples / count)
@@ -140,13 +151,15 @@ class _Averaging:
 
 
 def _chance(weights: Floats, evidence: Floats) -> Floats:
-    """The weights are given what was survived, and this undoes that."""
+    """The probability of the evidence. The weights are conditional on it, and their harmonic mean undoes
+    that.
+    """
     seen = evidence > 0
     return np.array([1 / (weights[seen] / evidence[seen]).sum()])
 
 
 def _weighed_notes(estimate: Estimate, weights: Floats, pf: float) -> Notes:
-    """A doubt about some points counts by the most that they may add to pf."""
+    """Doubt about some points counts in proportion to the most that they could add to pf."""
     notes = note(any(each.status == Status.APPROXIMATE for each in estimate.notes), Status.APPROXIMATE)
     most = weights * np.nan_to_num(np.where(np.isnan(estimate.upper), estimate.pf, estimate.upper), nan=1)
     if most[estimate.status >= Status.DOUBTFUL].sum() > _DOUBTFUL_SHARE * pf:

@@ -49,7 +49,7 @@ class Solution:
         u, problem = self.estimate.design_point.T, self.problem
         if not problem.dimension:
             return u.T
-        at_median = 0.5 - self.estimate.pf if problem.step else g_at_median(problem)
+        at_median = 0.5 - self.estimate.pf if problem.evaluation.is_opaque else g_at_median(problem)
         with np.errstate(all="ignore"):
             scores = problem.marginal_scores(u[:, :, None])[:, :, 0]
             alpha = scores * (np.where(at_median > 0, -1, 1) / norm(u))

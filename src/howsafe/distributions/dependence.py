@@ -23,6 +23,7 @@ from howsafe.formulas.graph import (
     symbol,
     symbols,
 )
+from howsafe.numerics import bisect
 
 _SCORE = "score:"
 _MOST_IN_FORMULAS = 20
@@ -210,10 +211,7 @@ class Nataf:
     def _inverse(cls, pearson: Any, series: Any) -> Any:
         lower, upper = np.full_like(pearson, -1), np.ones_like(pearson)
         reachable = (cls._forward(lower, series) < pearson) & (pearson < cls._forward(upper, series))
-        for _ in range(54):
-            middle = (lower + upper) / 2
-            short = cls._forward(middle, series) < pearson
-            lower, upper = np.where(short, middle, lower), np.where(short, upper, middle)
+        upper = bisect(lambda x: ~(cls._forward(x, series) < pearson), lower, upper, 54)[1]
         return np.where(pearson == 0, 0, np.where(reachable, upper, np.nan))
 
 

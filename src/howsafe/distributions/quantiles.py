@@ -11,6 +11,7 @@ from scipy import special
 
 from howsafe.formulas import interval_arithmetic
 from howsafe.formulas.operations import ROOT_TWO_PI, define, equal, exp, gammaln, log, log1p
+from howsafe.numerics import bisect
 
 # Out to this score, a probability of 1e-138, the product or ratio of two probabilities is still a number.
 FARTHEST = 25.0
@@ -176,10 +177,9 @@ def _extreme_value_index(cov: Any, side: Any) -> Any:
     """The t with Gamma(1 + 2t) / Gamma(1 + t)^2 = 1 + cov^2: 1/shape of a Weibull, -1/shape of a Fréchet."""
     wanted = np.log1p(cov**2)
     near, far = np.zeros_like(wanted), np.where(side > 0, 200.0, -0.5) + np.zeros_like(wanted)
-    for _ in range(70):
-        middle = (near + far) / 2
-        short = special.gammaln(1 + 2 * middle) - 2 * special.gammaln(1 + middle) < wanted
-        near, far = np.where(short, middle, near), np.where(short, far, middle)
+    far = bisect(
+        lambda t: ~(special.gammaln(1 + 2 * t) - 2 * special.gammaln(1 + t) < wanted), near, far, 70
+    )[1]
     return np.where(np.isnan(wanted), np.nan, far)
 
 

@@ -38,6 +38,11 @@ class Context:
     # Puts the envelopes of p-boxes in the place of a random formula and its variables.
     envelopes: Callable[["Cases", Node, Sequence[str]], tuple[Node, Mapping[str, Marginal]]] | None = None
 
+    @property
+    def is_thorough(self) -> bool:
+        """Whether each case is a result of its own, and neither one of many draws nor a step of a search."""
+        return self.draws == 1 and not self.exploratory
+
 
 @dataclass(frozen=True)
 class Cases:
@@ -99,6 +104,11 @@ class Cases:
     def wants(self, *names: str) -> bool:
         """Whether any of these results is asked for; without names, whether all are."""
         return self.context.wanted is None or not self.context.wanted.isdisjoint(names)
+
+    @property
+    def is_reported(self) -> bool:
+        """Whether all results of each case are shown as they are, so that their details are wanted."""
+        return self.wants() and self.context.is_thorough
 
     def in_context(self, **changes: Any) -> "Cases":
         return replace(self, context=replace(self.context, **changes))

@@ -69,7 +69,7 @@ class Compiled:
         return Program(substituted([self.formula], drawn)), methods
 
     @functools.cached_property
-    def step(self) -> float:
+    def difference_step(self) -> float:
         if self.gradient is not None:
             return 0.0
         return max(node.operation.step for node in ordered([self.formula]) if node.operation)

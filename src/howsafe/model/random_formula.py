@@ -15,7 +15,7 @@ from howsafe.formulas.derivatives import jumps
 from howsafe.formulas.graph import Node, Program, constant, ordered
 from howsafe.formulas.interval_arithmetic import Range, enclose, enclose_sign
 from howsafe.model.layout import Compiled, Layout
-from howsafe.solvers.problem import CutSet, System
+from howsafe.solvers.problem import CutSet, Evaluation, System
 
 # Slopes are proven to keep their sign out to this normal score, beyond which lies a probability of 1e-15.
 PROVEN_RADIUS = 8.0
@@ -61,8 +61,8 @@ class RandomFormula:
         return len(self.variables)
 
     @property
-    def step(self) -> float:
-        return self.compiled.step
+    def evaluation(self) -> Evaluation:
+        return Evaluation.by_differences(self.compiled.difference_step)
 
     @property
     def operations(self) -> set[Any]:
@@ -197,8 +197,8 @@ class _Envelope(RandomFormula):
     greatest: Mapping[str, Any]
 
     @property
-    def step(self) -> float:
-        return _ENVELOPE_STEP
+    def evaluation(self) -> Evaluation:
+        return Evaluation.by_differences(_ENVELOPE_STEP)
 
     def _ranges(self, radius: float) -> tuple[dict[str, Range], dict[str, Range]]:
         held = {name: (x, self.greatest[name]) for name, x in self.coefficients.items()}

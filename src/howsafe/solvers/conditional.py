@@ -1,4 +1,10 @@
-"""The failure probability given evidence: a proof load that was survived, a crack that was not found."""
+"""The failure probability given evidence, such as a proof load that was survived, by any method.
+
+    P(g <= 0 | all h_i > 0) = P(g <= 0 and all h_i > 0) / P(all h_i > 0)
+
+Each of the two is an ordinary parallel system, so `subset` and the surrogate can solve it, and `auto` keeps
+its cross-check by subset simulation. A reading is no event, and needs `conditioning.evidence`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,12 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from howsafe.arrays import Floats, Integers
-from howsafe.solvers.estimate import Effort, Estimate, interval
+from howsafe.solvers.estimate import Approximations, Effort, Estimate, interval
 from howsafe.solvers.methods import Method, solve
-from howsafe.solvers.problem import Complement, CutSet, Problem, System, View
+from howsafe.solvers.problem import Complement, CutSet, Evaluation, Problem, System, View
 from howsafe.status import Status, note
 
-# In standard deviations of the parts.
+# The radius to which a corner is rounded, in standard deviations of the parts.
 _ROUNDING = 0.2
 # Where its branches would make more cut sets than this, a piece of evidence is searched as a whole.
 _MOST_CUT_SETS = 128
@@ -33,14 +39,16 @@ class AllOf(View):
         )
 
     @property
-    def step(self) -> float:
-        return max(part.step for part in self.parts)
+    def evaluation(self) -> Evaluation:
+        return max((part.evaluation for part in self.parts), key=lambda each: each.difference_step)
 
     def values(self, u: Floats) -> Floats:
         return np.max([part.values(u) for part in self.parts] / self.spreads, axis=0)
 
     def gradients(self, u: Floats) -> tuple[Floats, Floats]:
-        """With the corner rounded, so that the search for a design point ends there. No sample sees that."""
+        """The corner is rounded, so that the search for a design point can converge on it. Samples use
+        `values`, which is exact.
+        """
         values, gradients = zip(*(part.gradients(u) for part in self.parts), strict=True)
         g = values / self.spreads
         with np.errstate(all="ignore"):
@@ -90,7 +98,7 @@ def conditional(
         pf = np.where(impossible, np.nan, np.minimum(both.pf / given.pf, 1))
         cov = np.hypot(both.cov, given.cov) * (both.cov != 0)
         lower, upper = interval(pf, cov)
-        undefined = both.details.get("pf_undefined", np.zeros(problem.size)) / given.pf
+        undefined = (0.0 if both.details.pf_undefined is None else both.details.pf_undefined) / given.pf
         upper = np.minimum(
             np.where(both.pf > 0, upper + np.nan_to_num(undefined), both.upper / given.lower), 1
         )
@@ -107,8 +115,8 @@ def conditional(
         Status.OK,
         "what was observed has a probability below 0.001 in the model; check both",
     )
-    kept = {name: both.details[name] for name in both.details if not name.startswith("pf_")}
-    details = {**kept, "pf_undefined": undefined}
+    # The other probabilities are of failure and evidence together, and would mislead beside the ratio.
+    details = replace(both.details, approximations=Approximations(), pf_check=None, pf_undefined=undefined)
     return Estimate(
         pf, cov, lower, upper, both.calls + given.calls, both.design_point, notes, details
     ), given.pf

@@ -1,12 +1,15 @@
 """What every solver is asked for, and what it returns."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy.special import ndtri
 
 from howsafe.arrays import Floats, Integers
+from howsafe.solvers.by_case import rows_of, stacked
 from howsafe.status import Notes, renumbered, selected, statuses
 
 Z95 = float(ndtri(0.975))
@@ -20,7 +23,7 @@ class Effort:
     max_calls: int | None = None
     seed: int = 0
     min_samples: int = 0
-    # Only a guide for a search, whose end is solved again.
+    # Whether the result only guides a search, or is one of hundreds of points that are averaged.
     exploratory: bool = False
     # Whether to probe for a region where g is undefined. The steps of a search leave that to its end.
     probed: bool = True
@@ -28,7 +31,7 @@ class Effort:
     shared: bool = True
     # Whether the cases are draws, of which only the mean and the quantiles are results.
     averaged: bool = False
-    traced: bool = False  # whether to keep how the estimate settled, as the detail "trace"
+    traced: bool = False  # whether to keep how the estimate settled
 
     def generator(self, *stream: int) -> np.random.Generator:
         """An independent stream of random numbers for each tuple of integers."""
@@ -41,12 +44,62 @@ class Effort:
         return default if self.max_calls is None else self.max_calls
 
 
+class Strategy(StrEnum):
+    """How pf was found, in the words of the results."""
+
+    PROOF = "proof"
+    MONTE_CARLO = "Monte Carlo"
+    LINES = "line sampling"
+    IMPORTANCE_SAMPLING = "importance sampling"
+    SUBSET = "subset simulation"
+    SURROGATE = "surrogate"
+    WEIGHTING = "weighting by the likelihood"
+
+    def for_cases(self, size: int) -> np.ndarray:
+        return np.full(size, self.value)
+
+
+@dataclass(frozen=True)
+class Approximations:
+    """pf by FORM, and by each formula of SORM."""
+
+    form: Floats | None = None
+    breitung: Floats | None = None
+    hohenbichler: Floats | None = None
+    tvedt: Floats | None = None
+
+
+@dataclass(frozen=True)
+class ListedModes:
+    """Greatest first. `shares` is (cases, modes), and `points` is (cases, modes, dimension)."""
+
+    count: Floats
+    shares: Floats
+    points: Floats
+
+
+@dataclass(frozen=True)
+class Details:
+    """What only some solvers know. Each is None if no case has it, and else blank in a case that lacks it."""
+
+    strategy: np.ndarray | None = None
+    approximations: Approximations = Approximations()
+    modes: ListedModes | None = None
+    # The probability that g is undefined, and a rough estimate of pf by an independent method.
+    pf_undefined: Floats | None = None
+    pf_check: Floats | None = None
+    # Of the importance weights.
+    effective_size: Floats | None = None
+    tail_index: Floats | None = None
+    # How the estimate settled as its sample grew; see `sampling.convergence`.
+    trace: Floats | None = None
+
+
 @dataclass(frozen=True)
 class Estimate:
     """Failure probabilities. Cases run along the first axis of every array; NaN stands for no number.
 
-    `lower` and `upper` are the 95% interval. `design_point` is in standard normal space. `details`
-    holds what only some solvers know, under the name that it has in the results.
+    `lower` and `upper` are the 95% interval. `design_point` is in standard normal space.
     """
 
     pf: Floats
@@ -56,7 +109,7 @@ class Estimate:
     calls: Integers
     design_point: Floats
     notes: Notes = ()
-    details: Mapping[str, np.ndarray] = field(default_factory=dict)
+    details: Details = Details()
 
     @property
     def beta(self) -> Floats:
@@ -66,29 +119,26 @@ class Estimate:
     def status(self) -> Integers:
         return statuses(self.notes, len(self.pf))
 
-    def take(self, cases: Integers) -> "Estimate":
-        arrays = {name: getattr(self, name)[cases] for name in _ARRAYS}
-        details = {name: values[cases] for name, values in self.details.items()}
-        return Estimate(**arrays, notes=selected(self.notes, cases), details=details)
+    def take(self, cases: Integers) -> Self:
+        return replace(rows_of(self, cases), notes=selected(self.notes, cases))
+
+    def with_details(self, **changes: Any) -> Self:
+        return replace(self, details=replace(self.details, **changes))
+
+    def is_by(self, strategy: Strategy) -> bool:
+        """Whether that strategy gave the result of every case."""
+        return self.details.strategy is not None and bool(np.all(self.details.strategy == strategy.value))
 
 
-_ARRAYS = ("pf", "cov", "lower", "upper", "calls", "design_point")
+AnyEstimate = TypeVar("AnyEstimate", bound=Estimate)
 
 
-def merged(parts: Sequence[tuple[Integers, Estimate]]) -> Estimate:
+def merged(parts: Sequence[tuple[Integers, AnyEstimate]]) -> AnyEstimate:
     """One estimate from parts, each with the numbers of its cases. Every case is in exactly one part."""
     order = np.argsort(np.concatenate([cases for cases, _ in parts]))
-    estimates = [estimate for _, estimate in parts]
-    arrays = {name: np.concatenate([getattr(each, name) for each in estimates])[order] for name in _ARRAYS}
-    details = {}
-    for name, example in {name: x for each in estimates for name, x in each.details.items()}.items():
-        blank = "" if example.dtype.kind == "U" else np.nan
-        pieces = [
-            each.details.get(name, np.full((len(each.pf), *example.shape[1:]), blank)) for each in estimates
-        ]
-        details[name] = np.concatenate(pieces)[order]
+    whole = stacked([each for _, each in parts], [len(cases) for cases, _ in parts])
     notes = tuple(note for cases, each in parts for note in renumbered(each.notes, cases))
-    return Estimate(**arrays, notes=notes, details=details)
+    return replace(rows_of(whole, order), notes=notes)
 
 
 def unsampled(pf: Floats, calls: Integers, design_point: Floats, notes: Notes = ()) -> Estimate:

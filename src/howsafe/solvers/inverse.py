@@ -65,7 +65,7 @@ def meet_target(gap: Gap, start: Floats, limits: tuple[Floats, Floats] | None = 
 def meet_by_guide(
     gap: Gap, guide: Gap, start: Floats, limits: tuple[Floats, Floats] | None = None
 ) -> Inverse:
-    """With few calls of a dear gap: a cheap `guide` is solved, less its error at the last root."""
+    """With few calls of a costly gap: a cheap `guide` is solved, less its error at the last root."""
 
     def among(function: Gap, cases: Integers, offset: Floats) -> Inverse:
         def shifted(value: Floats, which: Integers) -> tuple[Floats, Floats]:

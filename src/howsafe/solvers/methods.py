@@ -8,14 +8,14 @@ from typing import Literal, cast
 import numpy as np
 
 from howsafe.numerics import on_one_thread
-from howsafe.solvers.auto.many_cases import auto
+from howsafe.solvers.auto.routes import auto
 from howsafe.solvers.by_openturns import design_point as their_search
 from howsafe.solvers.by_openturns import sampling as their_sampling
 from howsafe.solvers.design_point.form import form
 from howsafe.solvers.design_point.noise import allowing_for_noise
 from howsafe.solvers.design_point.search import search
 from howsafe.solvers.design_point.sorm import sorm
-from howsafe.solvers.estimate import Effort, Estimate, merged, unsampled
+from howsafe.solvers.estimate import Details, Effort, Estimate, merged, unsampled
 from howsafe.solvers.importance import importance_sampling
 from howsafe.solvers.lines.method import line_sampling
 from howsafe.solvers.modes.multimodal import with_mode_check
@@ -26,7 +26,7 @@ from howsafe.solvers.quadrature import quadrature
 from howsafe.solvers.sampling import subset
 from howsafe.solvers.sampling.monte_carlo import monte_carlo
 from howsafe.solvers.sampling.stopping import with_sampling_notes
-from howsafe.status import Status, note, statuses
+from howsafe.status import Code, Status, note, statuses
 
 Method = Literal[
     "auto",
@@ -73,7 +73,7 @@ def solve(problem: Problem, method: Method, effort: Effort) -> Estimate:
         estimate = _SOLVERS[method](problem, effort)
         if effort.probed and plain(method) in ("form", "sorm", "is", "line", "subset"):
             estimate = _probed(problem, estimate)
-        if plain(method) in ("mc", "subset") and not problem.step:
+        if plain(method) in ("mc", "subset") and problem.evaluation.has_gradient:
             found = search(problem)
             point = np.where(found.converged, found.point, np.nan).T
             estimate = replace(estimate, design_point=point)
@@ -100,7 +100,7 @@ def _within_range(estimate: Estimate) -> Estimate:
         calls=found.calls,
         design_point=np.full(found.design_point.shape, np.nan),
         notes=note(zeros == 0, Status.OK, text),
-        details={name: x for name, x in found.details.items() if name == "strategy"},
+        details=Details(found.details.strategy),
     )
     return merged([(rest, estimate.take(rest)), (beyond, nothing)])
 
@@ -108,7 +108,7 @@ def _within_range(estimate: Estimate) -> Estimate:
 def _without_chance(problem: Problem) -> Estimate:
     g = problem.values(np.empty((0, 1, 1)))[:, 0]
     pf = np.where(np.isnan(g), np.nan, g <= 0)
-    notes = note(np.isnan(g), Status.FAILED, "g is undefined; check its formula")
+    notes = note(np.isnan(g), Status.FAILED, "g is undefined; check its formula", Code.UNDEFINED)
     notes += note(~np.isnan(g), Status.OK, "g has no random variable, so pf is 0 or 1")
     estimate = unsampled(pf, np.ones(problem.size, dtype=int), np.empty((problem.size, 0)), notes)
     return replace(estimate, cov=0 * pf, lower=pf, upper=pf)
@@ -118,8 +118,8 @@ def _probed(problem: Problem, estimate: Estimate) -> Estimate:
     """These methods look at a part of the space only, and may never meet where g is undefined."""
     undefined, calls = undefined_near(problem, estimate.pf, 1)
     text = 'g is undefined in a region that may weigh as much as pf; method = "auto" measures it'
-    said = statuses([each for each in estimate.notes if "undefined" in each.text], problem.size)
-    notes = note(undefined & (said < Status.DOUBTFUL), Status.DOUBTFUL, text)
+    said = statuses([each for each in estimate.notes if each.code is Code.UNDEFINED], problem.size)
+    notes = note(undefined & (said < Status.DOUBTFUL), Status.DOUBTFUL, text, Code.UNDEFINED)
     return replace(estimate, calls=estimate.calls + calls, notes=estimate.notes + notes)
 
 
@@ -130,7 +130,7 @@ def _with_proofs(problem: Problem, estimate: Estimate) -> Estimate:
         return estimate
     cases, sure = proven(problem.take(troubled), LARGEST_INDEX)
     rest = np.setdiff1d(np.arange(problem.size), troubled[cases])
-    sure = replace(sure, calls=estimate.calls[troubled[cases]], details={})
+    sure = replace(sure, calls=estimate.calls[troubled[cases]], details=Details())
     return merged([(rest, estimate.take(rest)), (troubled[cases], sure)])
 
 

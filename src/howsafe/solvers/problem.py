@@ -36,6 +36,27 @@ class System:
         return replace(self, cut_sets=tuple(changed))
 
 
+@dataclass(frozen=True)
+class Evaluation:
+    """How a limit state is evaluated, which decides how a solver may use it."""
+
+    # The step in u for finite differences. It is zero where `Problem.gradients` is exact.
+    difference_step: float = 0.0
+    # Whether it holds a function that we cannot see into. That may be slow, and unsafe to call from threads.
+    is_opaque: bool = False
+    # Whether it runs a program of the user's, so that even thousands of calls take long.
+    is_external: bool = False
+
+    @property
+    def has_gradient(self) -> bool:
+        return self.difference_step == 0
+
+    @classmethod
+    def by_differences(cls, step: float) -> "Evaluation":
+        """A function without derivatives is opaque. One that needs a long step prints few digits."""
+        return cls(step, is_opaque=step > 0, is_external=step > 1e-4)
+
+
 class Problem(Protocol):
     """`size` limit states of `dimension` independent standard normal variables. Failure is g <= 0.
 
@@ -50,8 +71,7 @@ class Problem(Protocol):
     def dimension(self) -> int: ...
 
     @property
-    def step(self) -> float:
-        """The step for finite differences in u, or 0 where `gradients` is exact."""
+    def evaluation(self) -> Evaluation: ...
 
     def values(self, u: Floats) -> Floats:
         """g, of shape (size, points a case)."""
@@ -60,7 +80,7 @@ class Problem(Protocol):
         """g at so many random points, the same for all cases."""
 
     def gradients(self, u: Floats) -> tuple[Floats, Floats]:
-        """g and its exact gradient. Called only where `step` is 0."""
+        """g and its exact gradient. Called only where the evaluation has one."""
 
     def enclosure(self, radius: float) -> tuple[Floats, Floats]:
         """Proven limits of g for each case while no variable is beyond `radius` in its normal score."""
@@ -87,8 +107,8 @@ class View:
         return self.inner.dimension
 
     @property
-    def step(self) -> float:
-        return self.inner.step
+    def evaluation(self) -> Evaluation:
+        return self.inner.evaluation
 
     def values(self, u: Floats) -> Floats:
         return self.inner.values(u)
@@ -160,19 +180,19 @@ class _WatchedMargin(Watched):
 
 def slopes(problem: Problem, u: Floats) -> tuple[Floats, Floats]:
     """g and its gradient at one point a case; u has the shape (dimension, size)."""
-    if not problem.step:
+    if problem.evaluation.has_gradient:
         g, gradient = problem.gradients(u[:, :, None])
         return g[:, 0], gradient[:, :, 0]
-    count = problem.dimension
-    offsets = problem.step * np.hstack([np.zeros((count, 1)), np.eye(count), -np.eye(count)])
+    count, step = problem.dimension, problem.evaluation.difference_step
+    offsets = step * np.hstack([np.zeros((count, 1)), np.eye(count), -np.eye(count)])
     g = problem.values(u[:, :, None] + offsets[:, None, :])
     with np.errstate(invalid="ignore"):
-        return g[:, 0], (g[:, 1 : count + 1] - g[:, count + 1 :]).T / (2 * problem.step)
+        return g[:, 0], (g[:, 1 : count + 1] - g[:, count + 1 :]).T / (2 * step)
 
 
 def slope_cost(problem: Problem) -> int:
     """Calls charged for `slopes`. An exact gradient takes about as long as one more value."""
-    return 2 * problem.dimension + 1 if problem.step else 2
+    return 2 if problem.evaluation.has_gradient else 2 * problem.dimension + 1
 
 
 def g_at_median(problem: Problem) -> Floats:
@@ -186,11 +206,8 @@ def in_blocks(size: int, step: int) -> list[Integers]:
 
 @contextmanager
 def threaded(problem: Problem, threads: int | None = None) -> Iterator[Callable[..., Iterator[Any]]]:
-    """A `map` on so many threads, by default on all cores.
-
-    A function without derivatives may be the user's own, which need not be safe to call from threads.
-    """
-    threads = threads or (1 if problem.step else available_cores())
+    """A `map` on so many threads, by default on all cores if the problem allows that."""
+    threads = threads or (1 if problem.evaluation.is_opaque else available_cores())
     with ThreadPoolExecutor(threads) as pool:
         try:
             yield pool.map if threads > 1 else map

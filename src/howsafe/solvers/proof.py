@@ -8,7 +8,7 @@ from scipy.special import log_ndtr
 
 from howsafe.arrays import Floats, Integers, Mask
 from howsafe.formulas.graph import Node
-from howsafe.solvers.estimate import Estimate
+from howsafe.solvers.estimate import Details, Estimate, Strategy
 from howsafe.solvers.problem import Problem, in_blocks
 from howsafe.status import Status, note
 
@@ -80,7 +80,7 @@ def proven(problem: Problem, radius: float) -> tuple[Integers, Estimate]:
         np.full(len(cases), _TEST_POINTS),
         np.full((len(cases), problem.dimension), np.nan),
         notes,
-        {"strategy": np.full(len(cases), "proof")},
+        Details(Strategy.PROOF.for_cases(len(cases))),
     )
 
 

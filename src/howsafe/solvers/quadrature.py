@@ -11,10 +11,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from howsafe.arrays import Floats, Integers
+from howsafe.numerics import bisect
 from howsafe.solvers.design_point.search import Search, search
 from howsafe.solvers.estimate import Effort, Estimate, merged, unsampled
 from howsafe.solvers.problem import Problem
-from howsafe.status import Status, note
+from howsafe.status import Code, Status, note
 
 # Allows the three lowest rules, the fewest that can agree, in up to seven variables.
 MOST_LINES = 120_000
@@ -55,7 +56,10 @@ def _one_case(problem: Problem, found: Search, case: Integers, effort: Effort) -
     )
     notes += note(unsettled, Status.DOUBTFUL, f"the rules of rising order do not agree; {remedy}")
     notes += note(
-        undefined, Status.DOUBTFUL, f"g is undefined in a region that may weigh as much as pf; {remedy}"
+        undefined,
+        Status.DOUBTFUL,
+        f"g is undefined in a region that may weigh as much as pf; {remedy}",
+        Code.UNDEFINED,
     )
     point = np.where(found.converged, found.point, np.nan).T[case]
     return unsampled(np.array(history[-1:]), calls, point, notes)
@@ -80,11 +84,10 @@ def _integral(problem: Problem, axes: Floats, order: int) -> tuple[float, int, b
     g = np.hstack([problem.values(each.reshape(len(axes), 1, -1)) for each in points]).reshape(len(marks), -1)
     failed = g <= 0
     mark, line = np.nonzero(failed[1:] != failed[:-1])
-    before, after, entering = marks[mark], marks[mark + 1], failed[mark + 1, line]
-    for _ in range(_HALVINGS):
-        middle = (before + after) / 2
-        past = (values(line, middle) <= 0) == entering
-        before, after = np.where(past, before, middle), np.where(past, middle, after)
+    entering = failed[mark + 1, line]
+    before, after = bisect(
+        lambda t: (values(line, t) <= 0) == entering, marks[mark], marks[mark + 1], _HALVINGS
+    )
     # Counted from the middle of each line outwards, so that no tail is the difference of two ones.
     crossing = (before + after) / 2
     signs = np.where(entering == (crossing > 0), 1, -1)

@@ -80,7 +80,7 @@ class Plan:
         """The cases in parts that do not depend on how many workers there are."""
         each = (draws.count if self.priors else 1) * (4 * len(self.intervals) + 1)
         step = max(1, self.analysis.chunk // each)
-        if step >= _LONG_CHUNK:  # each begins with pilots of its own, which a long sweep can spare
+        if step >= _LONG_CHUNK:  # each begins with reference cases of its own, which a long sweep can spare
             step = int(np.clip(-(-self.size // _FEWEST_CHUNKS), step, self.analysis.batch))
         return [range(start, min(start + step, self.size)) for start in range(0, self.size, step)]
 
@@ -119,7 +119,7 @@ class Plan:
         run, guide = self._over(priors), None
         if traits.noiseless:
             guide = replace(self, analysis=self.analysis.model_copy(update=traits.noiseless))._over(priors)
-        # Indices are shares, which a common error leaves as they are. A solver's calls are too dear to spend
+        # Indices are shares, which a common error leaves as they are. A solver's calls are too costly to spend
         # on the carried error, unless a verdict rests on it.
         is_judged = any(each in self._noisy_upstream for each in upstream_of(self.analysis.target_formulas()))
         if (

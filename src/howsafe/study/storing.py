@@ -9,10 +9,10 @@ import xarray as xr
 from howsafe.data.writing import new_folder, unwritable, written_whole
 from howsafe.errors import Fault, InputError
 from howsafe.study.migrations import migrated
-from howsafe.study.netcdf import read_tree, stated_length
 
 FORMAT_VERSION = 3
 FILE_NAME = "results.nc"
+_MARKER = b"howsafe crc32 "
 
 
 def prepare_folder(folder: Path) -> None:
@@ -45,15 +45,15 @@ def write_results(tree: xr.DataTree, folder: Path) -> None:
 
 
 def _checksum(content: bytes | memoryview) -> bytes:
-    """HDF5 has none of its numbers, and passes over what follows its own end."""
-    return b"howsafe crc32 %08x" % zlib.crc32(content)
+    """HDF5 has no checksum of its numbers, and it ignores whatever follows its own end."""
+    return b"%s%08x" % (_MARKER, zlib.crc32(content))
 
 
 def _require_intact(file: Path) -> None:
-    """A file of format 1, or one that another program saved, ends with its content and has no checksum."""
-    content = memoryview(file.read_bytes())
-    end = stated_length(content)
-    if len(content) > end and not bytes(content[end:]).startswith(_checksum(content[:end])):
+    """A file of format 1, or one that another program saved, has no checksum."""
+    content = file.read_bytes()
+    end = content.rfind(_MARKER)
+    if end >= 0 and not content.startswith(_checksum(memoryview(content)[:end]), end):
         raise ValueError("the checksum differs")
 
 
@@ -66,7 +66,8 @@ def open_results(path: str | os.PathLike[str]) -> xr.DataTree:
         )
     try:
         _require_intact(file)
-        tree = read_tree(file)
+        with xr.open_datatree(file, engine="h5netcdf", decode_times=False, decode_timedelta=False) as stored:
+            tree = stored.load()
         version = int(tree.attrs["format_version"])
     except Exception:  # HDF5's faults come as many kinds, by where the damage lies
         raise InputError(

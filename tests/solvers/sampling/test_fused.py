@@ -62,7 +62,7 @@ def test_it_counts_failed_and_undefined_samples_alike_on_any_number_of_threads(m
     assert fused(one)
     first, second = (monte_carlo(one, effort, threads) for threads in (1, 3))
     assert first.pf == second.pf == pytest.approx(ndtr(2) * (1 - 0.99 * stats.gumbel_r.cdf(4)), rel=0.02)
-    assert first.details["pf_undefined"] == pytest.approx(ndtr(-2), rel=0.02)
+    assert first.details.pf_undefined == pytest.approx(ndtr(-2), rel=0.02)
 
 
 def test_what_it_cannot_compile_stays_on_arrays():

@@ -22,6 +22,7 @@ from howsafe.formulas.graph import Node, evaluate, substituted, symbol, symbols
 from howsafe.model.cases import Cases
 from howsafe.model.inputs import Requirement
 from howsafe.model.outcome import Display, Labels, Outcome, Result, Role
+from howsafe.numerics import bisect
 from howsafe.status import Status, note
 
 ALARP_QUANTILES = (0.05, 0.95)
@@ -276,11 +277,12 @@ class CollapseRisk(Building):
         constant = fn_constant(cases[self.admissible_risk], aversion)
         critical = (constant / cases[self._lethality] / self._individual_pf(cases)) ** (1 / aversion)
         least, most = np.log([1e-3, 1e7])
-        lower, upper = np.full(cases.size, least), np.full(cases.size, most)
-        for _ in range(40):  # halving, since a model of the deaths may have steps
-            middle = (lower + upper) / 2
-            beyond = _at_areas(self._deaths, cases, np.exp(middle)[:, None])[:, 0] > critical
-            lower, upper = np.where(beyond, lower, middle), np.where(beyond, middle, upper)
+
+        def is_beyond(log_area: Floats) -> np.ndarray:
+            return _at_areas(self._deaths, cases, np.exp(log_area)[:, None])[:, 0] > critical
+
+        # By bisection, since a model of the deaths may have steps.
+        lower, upper = bisect(is_beyond, np.full(cases.size, least), np.full(cases.size, most), 40)
         return np.select([lower == least, upper == most], [0, np.inf], np.exp(upper))
 
     def across_cases(self, outcome: Outcome, cases: Cases) -> Outcome:

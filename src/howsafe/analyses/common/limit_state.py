@@ -13,6 +13,7 @@ from howsafe.analyses.common.settings import Formula, Quantity, setting
 from howsafe.arrays import Integers
 from howsafe.bounds.envelopes import has_pbox
 from howsafe.conditioning.life.curve import LifeOptions, life_solution, solve_life
+from howsafe.conditioning.life.estimate import LifeEstimate
 from howsafe.conditioning.life.lives import Life
 from howsafe.conditioning.predictive import solve_predictive
 from howsafe.conditioning.solution import Question, Solution, gathered, pointwise_solvers
@@ -22,7 +23,7 @@ from howsafe.formulas.compiler import Term
 from howsafe.formulas.graph import Node, ordered
 from howsafe.model.cases import Cases
 from howsafe.model.model import Model, readings_in
-from howsafe.solvers.estimate import Effort, Estimate, merged
+from howsafe.solvers.estimate import Effort, merged
 from howsafe.solvers.methods import SAMPLING, Method, plain
 from howsafe.solvers.sampling.stopping import SHARING
 
@@ -104,11 +105,11 @@ class Sampling(Analysis):
             ]
         )
 
-    def over_life(self, cases: Cases, life: Life, asked: LifeOptions) -> Estimate:
-        asked = replace(asked, plain=asked.plain and cases.context.draws == 1)
+    def over_life(self, cases: Cases, life: Life, options: LifeOptions) -> LifeEstimate:
+        options = replace(options, plain=options.plain and cases.context.draws == 1)
         parts = self._by_cov(cases, 1)
         return merged(
-            [(these, solve_life(life, part, effort, asked.take(these))) for these, part, effort in parts]
+            [(these, solve_life(life, part, effort, options.take(these))) for these, part, effort in parts]
         )
 
     def _by_cov(self, cases: Cases, factor: float) -> Iterator[tuple[Integers, Cases, Effort]]:

@@ -10,7 +10,7 @@ from howsafe.model.inputs import Interval, Prior, Swept
 from howsafe.model.model import Model
 from howsafe.model.outcome import Labels, Outcome, Result, Role
 from howsafe.solvers.estimate import Estimate
-from howsafe.solvers.modes.shares import MOST_LISTED
+from howsafe.solvers.modes.shares import listed_modes
 from howsafe.solvers.sampling.convergence import SIZES
 
 MOST_CASES = 50
@@ -33,7 +33,8 @@ def is_cheap(model: Model, formula: Node) -> bool:
 
 def convergence(estimate: Estimate) -> Outcome:
     """Empty in a case whose pf is not that of the traced sample, as where the safe side was sampled."""
-    trace = estimate.details.get("trace", np.full((len(estimate.pf), len(SIZES), 3), np.nan))
+    trace = estimate.details.trace
+    trace = np.full((len(estimate.pf), len(SIZES), 3), np.nan) if trace is None else trace
     last = trace[np.arange(len(trace)), np.nan_to_num(trace[..., 0]).argmax(axis=1), 1]
     trace = np.where(np.isclose(last, estimate.pf, rtol=1e-9, atol=0)[:, None, None], trace, np.nan)
     meanings = {"samples": "samples so far", "pf": "pf from them", "cov": "its sampling error over pf"}
@@ -50,9 +51,7 @@ def limit_state_slice(solution: Solution) -> Outcome:
     if problem.dimension < 2:
         return Outcome({})
     size, cases = problem.size, np.arange(problem.size)
-    points = estimate.details.get(
-        "mode_point", np.full((size, MOST_LISTED, problem.dimension), np.nan)
-    ).copy()
+    points = listed_modes(estimate).points.copy()
     points[:, 0] = estimate.design_point
     axes = np.argsort(-np.nansum(points**2, axis=1), axis=1, kind="stable")[:, :2]
     shown = np.take_along_axis(points, axes[:, None, :], axis=2)

@@ -1,25 +1,28 @@
 """An estimate of a failure probability, as named results."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from howsafe.arrays import Floats
 from howsafe.conditioning.solution import Solution
 from howsafe.model.outcome import BY_LABEL, END, Labels, Outcome, Result, Role
-from howsafe.solvers.estimate import Estimate
+from howsafe.solvers.estimate import Details, Estimate
 from howsafe.solvers.methods import Method, plain
-from howsafe.solvers.modes.shares import MOST_LISTED
+from howsafe.solvers.modes.shares import MOST_LISTED, listed_modes
 
-_DETAILS = {
-    "pf_form": "pf by FORM",
-    "pf_breitung": "pf by Breitung's formula",
-    "pf_hohenbichler": "pf by Hohenbichler's formula",
-    "pf_tvedt": "pf by Tvedt's formula",
-    "pf_undefined": "probability that g is undefined",
-    "pf_check": "pf by a rough independent estimate",
-    "effective_size": "effective number of failed samples",
-    "pareto_k": "shape of the tail of the weights; up to 0.7 is sound",
-    "mode_count": "failure modes found",
+# Each result that only some methods have: its meaning, and where an estimate holds it.
+_DETAILS: dict[str, tuple[str, Callable[[Details], Floats | None]]] = {
+    "pf_form": ("pf by FORM", lambda x: x.approximations.form),
+    "pf_breitung": ("pf by Breitung's formula", lambda x: x.approximations.breitung),
+    "pf_hohenbichler": ("pf by Hohenbichler's formula", lambda x: x.approximations.hohenbichler),
+    "pf_tvedt": ("pf by Tvedt's formula", lambda x: x.approximations.tvedt),
+    "pf_undefined": ("probability that g is undefined", lambda x: x.pf_undefined),
+    "pf_check": ("pf by a rough independent estimate", lambda x: x.pf_check),
+    "effective_size": ("effective number of failed samples", lambda x: x.effective_size),
+    "pareto_k": ("Hill's index of the tail of the weights; up to 0.7 is sound", lambda x: x.tail_index),
+    "mode_count": ("failure modes found", lambda x: x.modes.count if x.modes else None),
 }
 _DETAILS_OF = {
     "auto": ("pf_form", "pf_undefined", "pf_check", "effective_size", "pareto_k", "mode_count"),
@@ -51,28 +54,28 @@ def reliability_outcome(solution: Solution, method: Method) -> Outcome:
     results["alpha"] = Result(alpha, "sensitivity factor; positive for a resistance", **by_variable)
     labels = {**END, "variable": Labels(solution.variables)}
 
-    def detail(name: str, *shape: int) -> np.ndarray:
-        return estimate.details.get(name, np.full((len(alpha), *shape), np.nan))
-
     for name in _DETAILS_OF.get(plain(method), ()):
-        results[name] = Result(detail(name), _DETAILS[name], role=Role.DETAIL)
+        meaning, values = _DETAILS[name][0], _DETAILS[name][1](estimate.details)
+        results[name] = Result(
+            np.full(len(alpha), np.nan) if values is None else values, meaning, role=Role.DETAIL
+        )
     if solution.evidence is not None:
         results["evidence"] = Result(solution.evidence, "probability of what was observed", role=Role.DETAIL)
     if method == "auto":
-        points = detail("mode_point", MOST_LISTED, solution.problem.dimension)
+        modes, strategy = listed_modes(estimate), estimate.details.strategy
         by_mode: dict[str, Any] = {"dims": ("failure_mode",), "role": Role.DETAIL}
         with np.errstate(all="ignore"):
-            ratio = detail("pf_form") / estimate.pf
-        distance = np.linalg.norm(points, axis=2) + 0 * detail("mode_share", MOST_LISTED)
+            ratio = results["pf_form"].values / estimate.pf
+        distance = np.linalg.norm(modes.points, axis=2) + 0 * modes.shares
         results |= {
             "form_ratio": Result(ratio, "pf by FORM over pf", role=Role.DETAIL),
             "strategy": Result(
-                estimate.details.get("strategy", np.full(len(alpha), "exact")), "how pf was found"
+                np.full(len(alpha), "exact") if strategy is None else strategy, "how pf was found"
             ),
-            "mode_share": Result(detail("mode_share", MOST_LISTED), "share of pf", **by_mode),
+            "mode_share": Result(modes.shares, "share of pf", **by_mode),
             "mode_distance": Result(distance, "distance of its design point from the median", **by_mode),
             "mode_point": Result(
-                solution.values_at(points),
+                solution.values_at(modes.points),
                 "its design point",
                 BY_LABEL,
                 ("failure_mode", "variable"),

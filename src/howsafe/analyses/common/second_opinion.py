@@ -18,10 +18,11 @@ from howsafe.solvers.by_openturns.design_point import nearest_failure
 from howsafe.solvers.by_openturns.event import REFUSALS, silenced
 from howsafe.solvers.estimate import Effort, unsampled
 from howsafe.solvers.methods import Method, plain
-from howsafe.solvers.modes.failure_modes import SAME_MODE, branch_modes
+from howsafe.solvers.modes.failure_modes import SAME_MODE
+from howsafe.solvers.modes.find import Depth, find_modes
 from howsafe.solvers.modes.multimodal import with_mode_check
 from howsafe.solvers.modes.wide_samples import WIDE_SAMPLES
-from howsafe.solvers.problem import Complement, Problem, Watched, slope_cost
+from howsafe.solvers.problem import Complement, Evaluation, Problem, Watched, slope_cost
 from howsafe.status import Status, note
 
 if TYPE_CHECKING:
@@ -114,8 +115,8 @@ class _Theirs(Watched):
     is_own: bool = False
 
     @property
-    def step(self) -> float:
-        return self.inner.step * self.is_own
+    def evaluation(self) -> Evaluation:
+        return self.inner.evaluation if self.is_own else Evaluation()
 
     @property
     def _is_spent(self) -> bool:
@@ -223,7 +224,7 @@ def _is_missed(
     """FORM and SORM have the design point of each branch. What the others include, only a sample tells."""
     rare = Complement(ours) if median_fails else ours
     if plain(method) in ("form", "sorm"):
-        distances = norm(branch_modes(rare, rare.system()).points[:, :, 0], axis=1)
+        distances = norm(find_modes(rare, Depth.BRANCHES).points[:, :, 0], axis=1)
         return not (distances < norm(point) + NEARER).any()
     # The most that was allowed for the side without the median.
     most = np.nanmax(np.abs(median_fails - np.append(found["pf_interval"], found["pf"])))

@@ -132,15 +132,11 @@ class Decision(DecisionSettings):
             failure, error = whole.pf, np.nan_to_num(whole.cov) * whole.pf
             evidence = solution.evidence
         else:
-            whole, judged = self.of_life(
-                options, self._formula, LifeOptions(weights=timing.failure, plain=self.method == "mc")
-            )
-            failure, error, evidence = (
-                whole.details[name] for name in ("weighted", "weighted_error", "evidence")
-            )
-            failed = np.nan_to_num(whole.details["cumulative"])[
-                np.arange(options.size), timing.paid_after - 1
-            ]
+            wanted = LifeOptions(discounts=timing.failure, plain=self.method == "mc")
+            whole, judged = life, _ = self.of_life(options, self._formula, wanted)
+            assert life.discounted is not None
+            failure, error, evidence = life.discounted.value, life.discounted.error, life.evidence
+            failed = np.nan_to_num(life.cumulative.pf)[np.arange(options.size), timing.paid_after - 1]
             paying = timing.payment * (1 - failed * (timing.paid_after > 0))
         calls, notes = whole.calls.reshape(-1, count).sum(axis=1), self._by_case(whole.notes)
         if self._life and (self._asked or self._is_entangled(cases)):
@@ -148,7 +144,7 @@ class Decision(DecisionSettings):
                 "a failure mode has nearly stopped growing, and a random cost or a test cannot be valued for "
                 "it; give the costs as numbers, and leave out tests and knowing"
             )
-            is_thin = whole.details["in_thin_bands"] > cases[self.cov].min() * whole.pf
+            is_thin = life.in_thin_bands > cases[self.cov].min() * whole.pf
             notes += self._by_case(note(is_thin, Status.DOUBTFUL, text))
         if self._is_entangled(cases):
             sums, more, spent = self._by_sampling(cases)

@@ -1,7 +1,12 @@
 """What an answer is worth before choosing: the preposterior analysis of Raiffa and Schlaifer (1961).
 
+With C_a as the cost of option a including any failure, and a(y) as the rule that picks an option for each
+answer y,
+
+    value = E[ C_usual - C_a(y) ] - the cost of the test
+
 One weighted sample covers the failures of all options, so a rare one is not lost as it is in nested loops.
-The rule is found on one sample and valued on another, which keeps its noise out of the value.
+The rule is found on one sample and valued on another, which keeps its noise from biasing the value upwards.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,9 +26,10 @@ from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture, DenseP
 from howsafe.solvers.sampling.adaptive.ratios import Tally
 from howsafe.status import Note, Notes, Status, note
 
-# The points for a rule, and for one that guides a search; within so many calls. And the points of a bin.
+# The points from which a rule is found, the same for a step of a search, a cap on their calls, and the points
+# in each bin of the answer.
 _POINTS, _ROUGH_POINTS, _MOST_CALLS, _POINTS_A_BIN = 2**17, 2**14, 1.5e7, 128
-# A worth is a difference, so its two parts are sampled to no more than this error.
+# A value is the difference of gains and losses, so each is sampled to at most this error.
 _LOOSEST_COV = 0.02
 # A rule whose own error matters is found again on so many times the points.
 _MORE_POINTS = 8
@@ -85,7 +91,7 @@ class Valuation:
         self._neighbours: list[Rule] = []
         self._windows: list[tuple[int, float, float]] = []
         most = _MOST_CALLS / (losses.lives.stretches * len(losses.options))
-        wanted = _ROUGH_POINTS if self.effort.exploratory else max(min(_POINTS, most), _ROUGH_POINTS)
+        wanted = max(min(_POINTS, most), _ROUGH_POINTS) if losses.lives.is_thorough else _ROUGH_POINTS
         self.points = int(max(min(wanted, losses.budget // 4), BATCHES))
 
     def _answers(self, sample: Sample) -> list[Floats]:
@@ -130,7 +136,9 @@ class Valuation:
         return np.vstack([sample.risk, failed, self._parts(sample), *near])
 
     def _where_it_tells(self) -> DenseMixture:
-        """Where the answer is as at a failure and all else as usual; or both sides of a test."""
+        """Normals at the points where the answer is as it is at a failure, and all else is usual. For a test
+        that passes or fails, they lie on both of its sides.
+        """
         losses, invariants = self.losses, self.losses.invariants
         if self.question.is_binary:
             sides = (invariants.problem(each) for each in (self.question.answer, -self.question.answer))
@@ -209,7 +217,7 @@ class Valuation:
         gain, cost, undefined, of_the_rule, usual = tally["beside"].ratio[:, 0]
         # A value below a hundredth of what is at stake need not be known to the asked share of itself.
         scale = max(abs(gain), abs(usual) / 100)
-        if abs(of_the_rule) > self.effort.cov * scale and not self.effort.exploratory:
+        if abs(of_the_rule) > self.effort.cov * scale and losses.lives.is_thorough:
             count = int(min(_MORE_POINTS * self.points, max(losses.budget // 2, self.points)))
             tally = self._valued(proposal, (count,), 1)
             gain, cost, undefined, of_the_rule, usual = tally["beside"].ratio[:, 0]

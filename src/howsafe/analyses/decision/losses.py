@@ -1,4 +1,7 @@
-"""What each option would cost at samples of all that is uncertain, for one case."""
+"""What each option of one case would cost, at samples of everything that is uncertain.
+
+total = cost * P(it stands until the payment) + failure cost * discounted P(first failure)
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -25,8 +28,8 @@ _SLIGHT = 1e-3
 
 @dataclass(frozen=True)
 class Timing:
-    """For each option: what a failure in each year counts for; the year by whose end its cost is paid, if it
-    stands; and what that counts for.
+    """For each option: the discount factor of a failure in each year, the year by whose end its cost is paid
+    if it still stands, and the discount factor of that payment.
     """
 
     failure: Floats
@@ -36,7 +39,9 @@ class Timing:
 
 @dataclass(frozen=True)
 class Sample:
-    """Arrays end in (options, n). All are joint with its having stood until now, as `standing` is."""
+    """Arrays end in (options, n). Each is multiplied by the probability of having stood until now,
+    `standing`.
+    """
 
     values: dict[str, Any]
     standing: Floats

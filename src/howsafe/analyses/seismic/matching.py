@@ -14,7 +14,7 @@ from howsafe.analyses.seismic.ground.response_spectra import ResponseSpectrum
 from howsafe.arrays import Floats
 from howsafe.model.cases import Cases
 
-# The peak factors change slowly, and are dear, so each round keeps them for several steps.
+# The peak factors change slowly, and are costly, so each round keeps them for several steps.
 _ROUNDS, _STEPS = 5, 6
 
 

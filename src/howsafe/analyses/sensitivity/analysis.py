@@ -165,7 +165,7 @@ class Sensitivity(Sampling):
         self, cases: Cases, function: Output, groups: list[list[int]], rare: RareBranches | None
     ) -> tuple[Indices, int, Mask]:
         """On more and more points; also the calls, and the cases that did not reach the precision."""
-        hurried = cases.context.draws > 1 or cases.context.exploratory
+        hurried = not cases.context.is_thorough
         budget = self.max_calls or 2**24
         count, calls = 2**4 if self.max_calls else 2**6 if hurried else 2**9, 0
         while count > 2**7 and count * self.precision > 2**9 * 0.02:  # less precision needs fewer points

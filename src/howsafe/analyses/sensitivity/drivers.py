@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from howsafe.arrays import Floats, Mask
-from howsafe.solvers.auto.one_case import Solved
+from howsafe.solvers.auto.case import Solved
 from howsafe.solvers.problem import Problem
 
 _NUMBERS_AT_ONCE = 2**19

@@ -21,7 +21,8 @@ from howsafe.model.model import Model
 from howsafe.model.outcome import END, Labels, Outcome, Result, Role
 from howsafe.model.random_formula import RandomFormula
 from howsafe.model.variables import UNIT, marginal_of
-from howsafe.solvers.auto.one_case import Solved, solve_case
+from howsafe.solvers.auto.case import Solved
+from howsafe.solvers.auto.routes import solve_case
 from howsafe.solvers.estimate import Z95, Effort
 from howsafe.status import Status, note
 

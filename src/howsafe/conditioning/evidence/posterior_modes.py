@@ -1,7 +1,11 @@
-"""Where to sample from the start: the peaks of what was observed, and the modes of an event given that.
+"""Where a weighted sample should begin: at the peaks of the posterior, and at the modes of an event given it.
 
-Modes are read from the branches and looked for far out, as for any limit state. With readings that is done
-in the frame of each peak, and again in the frame of each design point until the two agree.
+1. `readings` finds the peaks. About each, the posterior is nearly normal, and u = mean + root v makes it a
+   standard normal of v. That is the peak's frame.
+2. In each frame the event is an ordinary limit state, whose modes `find_modes` gives.
+3. A design point may lie far from its peak, where the readings are no longer linear. So they are linearised
+   again at that point, and the search is repeated until the two agree.
+4. A few normal densities are chosen that cover all those points.
 """
 
 from collections.abc import Sequence
@@ -12,32 +16,36 @@ from scipy.special import chdtrc, logsumexp
 
 from howsafe.arrays import Floats, Integers, Mask
 from howsafe.conditioning.evidence.readings import Frames, InFrames, Readings
+from howsafe.conditioning.evidence.unresolved_modes import explored, searched
 from howsafe.solvers.conditional import AllOf
 from howsafe.solvers.modes.failure_modes import Modes
-from howsafe.solvers.modes.find import explored, searched
 from howsafe.solvers.problem import Complement, Problem
 from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture
 
 MOST_NORMALS = 32
-# One anchor stands for all points within so many of its standard deviations; the next, if that takes too
-# many.
+# One normal covers all points within so many of its standard deviations. The next figure is tried if that
+# needs more than `MOST_NORMALS`.
 _REACHES = (1.0, 1.6, 2.4)
-# In logarithms: a mode this far below the evidence needs no anchor, and one this near the first needs one.
+# In logarithms. A mode this far below the probability of the evidence needs no normal, and one this near to
+# the greatest mode must have one.
 _REMOTE, _WEIGHTY = np.log(1e-18), np.log(1e-3)
-# Searches for the peaks: for one draw of many, for a result of its own, and once it has shown several.
+# The searches for peaks: in one of many draws, in a result of its own, and once several peaks were found.
 _FEW_STARTS, _STARTS, _MANY_STARTS = 8, 48, 768
 _RELINEARISATIONS = 10
-# A design point at a jump is taken on its failing side, where the readings may be others.
+# A design point on a jump is moved to its failing side, where the readings may have other values.
 _JUST_BEYOND = 1.002
-# In errors: how far a reading may be from its linear prediction at a design point, and at an anchor.
+# In errors of a reading. Within the first of its linear prediction, a design point has converged. Beyond the
+# second, it is counted as unresolved.
 _AGREED, _ASTRAY = 0.5, 3.0
 
 
 @dataclass(frozen=True)
 class Located:
-    """An event's normals; and for (cases, stages), its weightiest point and the logs of its first-order pf.
+    """The modes of an event. `normals` cover them, and the other arrays have the shape (cases, stages).
 
-    `unresolved` may lie in modes without an anchor, and `nearest` is the greatest density in any mode.
+    `points` holds the most important design point. The rest are logarithms: `total` of the first-order
+    probability, `unresolved` of what may lie in modes that no normal covers, and `nearest` of the greatest
+    density in any mode.
     """
 
     normals: DenseMixture
@@ -49,7 +57,7 @@ class Located:
 
 @dataclass(frozen=True)
 class _Points:
-    """(cases, n) of them, with the log of each one's probability, its rank, and the stage that it is of."""
+    """Points of the shape (cases, n), each with the log of its probability, its rank, and its stage."""
 
     u: Floats
     logs: Floats
@@ -65,9 +73,8 @@ class _Points:
 
 
 class Observed:
-    """What was seen in each case: `readings`, and margins that were above zero.
-
-    Unless it is `thorough`, it does not look far out.
+    """What was observed in each case: `readings`, and margins that were `seen` to be above zero. Wide samples
+    are taken only if it is `thorough`.
     """
 
     def __init__(
@@ -82,7 +89,8 @@ class Observed:
         self.thorough, self.random = thorough, random
         origin, zeros = np.zeros((size, 1, readings.dimension)), np.zeros((size, 1))
         self._peaks = _Points(origin, zeros, zeros, zeros.astype(int))
-        # The chance of readings at least as far from the model as these; and whether peaks were left out.
+        # The probability of readings at least this far from the model, and whether there were too many peaks
+        # to cover.
         self.plausibility, self.crowded = np.ones(size), np.zeros(size, dtype=bool)
         if readings.residuals:
             self._find_peaks(_STARTS if thorough else _FEW_STARTS)
@@ -116,12 +124,14 @@ class Observed:
 
     def _normals(self, points: _Points) -> DenseMixture:
         roots = self._frames(points.u).roots.reshape(*points.u.shape, points.u.shape[2])
-        # A lesser mode may come to govern, as where the first takes all its toll in the first year.
+        # Keep some weight on minor modes: they may govern in later years.
         shares = np.where(points.ranks > -np.inf, np.maximum(np.exp(0.3 * points.ranks), 0.2), 0)
         return DenseMixture(points.u, roots, shares)
 
     def _covering(self, points: _Points) -> tuple[_Points, Mask]:
-        """A few of the points that stand for all, best first; and the weighty ones that have none."""
+        """Picks a few points that cover all, best first. Also marks the important points that remain
+        uncovered.
+        """
         cases, u = np.arange(self.size), np.nan_to_num(points.u)
         for reach in _REACHES:
             ranks, picks, filled = points.ranks.copy(), list[Integers](), list[Mask]()
@@ -137,7 +147,7 @@ class Observed:
         return points.picked(np.stack(picks, axis=1), np.stack(filled, axis=1)), ranks > _WEIGHTY
 
     def covering(self, normals: DenseMixture) -> DenseMixture:
-        """For the one case that was observed: a few normals that stand for those of any number of cases."""
+        """For a single case: a few normals that cover those of any number of cases, such as its options."""
         with np.errstate(divide="ignore"):
             ranks = np.log(normals.shares / normals.shares.max(initial=1e-300)).reshape(1, -1)
         u = normals.means.reshape(1, ranks.size, -1)
@@ -159,7 +169,9 @@ class Observed:
         return replace(modes, points=placed, logs=logs[:count], unresolved=lost)
 
     def locate(self, event: Problem | None, stages: int) -> Located:
-        """`event` has so many stages of each case in a row, such as its years. None is the evidence alone."""
+        """`event` has so many stages of each case in a row, such as its years. None stands for the evidence
+        alone.
+        """
         peaks, shape = self._peaks, (self.size, stages, self._peaks.logs.shape[1])
         case, stage, peak = np.nonzero(
             np.broadcast_to((peaks.logs > -np.inf)[:, None], shape) | (np.arange(shape[2]) == 0)
@@ -192,7 +204,9 @@ class Observed:
         return Located(self._normals(chosen), best, logsumexp(logs, axis=2), lost, nearest.max(axis=(2, 3)))
 
     def _ranked(self, u: Floats, logs: Floats) -> _Points:
-        """By their weight within their stage. Of the remote ones, only the best of all stages counts."""
+        """Ranks the modes by their share within their stage. Of the very improbable ones, only the best is
+        kept.
+        """
         top, floor = logs.max(axis=2, keepdims=True), self._log_evidence[:, None, None] + _REMOTE
         counts = logs > np.minimum(floor, top.max(axis=1, keepdims=True) + _WEIGHTY)
         with np.errstate(invalid="ignore"):
@@ -202,9 +216,10 @@ class Observed:
         return _Points(u.reshape(*flat, -1), logs.reshape(flat), ranks.reshape(flat), stages.reshape(flat))
 
     def _on_the_ridge(self, event: Problem | None, stages: int, points: _Points) -> tuple[_Points, Floats]:
-        """The design points with the readings as they are, and the log of what lies at those astray.
+        """Step 3. Gives the design points, and the log of the probability at those that did not converge.
 
-        The modes of the model without readings are tried too: a reading may level off far from its peak.
+        The modes of the model without readings are tried too, since a reading may level off far from its
+        peak.
         """
         case, stage = (
             x.ravel() for x in np.meshgrid(np.arange(self.size), np.unique([0, stages - 1]), indexing="ij")

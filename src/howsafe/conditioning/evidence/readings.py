@@ -1,7 +1,9 @@
 """Readings with a normal error: the peaks of the posterior that they give, and a normal density at each.
 
-A peak is a least sum of the squared scores and residuals, found by the method of Levenberg and Marquardt.
-Points are (cases, dimension).
+With r(u) as the residuals in units of their errors, a peak is a local minimum of |u|^2 + |r(u)|^2. It is
+found by damped Gauss-Newton steps from many starts. With J as the Jacobian of r, the posterior there is about
+normal with the covariance (I + J'J)^-1, which is Laplace's approximation. Points have the shape (cases,
+dimension).
 """
 
 from collections.abc import Sequence
@@ -15,15 +17,15 @@ from howsafe.solvers.problem import Problem, System, View, slopes
 _STEPS, _JUST_BEYOND = 60, 1.02
 # A search ends with a step that gains less than this in the log of the density.
 _SETTLED = 1e-4
-# The starts are picked from so many times as many points, which are this much wider than the model.
+# Each start is the best of so many random points, whose standard deviations take these values in turn.
 _TRIES_A_START, _WIDTHS = 16, (1.0, 1.0, 2.0, 3.5)
 
 
 @dataclass(frozen=True)
 class Frames:
-    """The posterior where the readings are linear about `points`: u = mean + root v, with v standard normal.
+    """The posterior if the readings were linear about `points`: u = mean + root v, with v standard normal.
 
-    `log_mass` is that of the likelihood's mean, were they linear everywhere.
+    `log_mass` is the logarithm of the mean likelihood under that assumption.
     """
 
     points: Floats
@@ -40,7 +42,7 @@ class Frames:
         return self.means + np.einsum("cde,ce->cd", self.roots, v)
 
     def predicted(self, u: Floats) -> Floats:
-        """The residuals, were they linear."""
+        """The residuals by their linear approximation."""
         return self.residuals + np.einsum("cmd,cd->cm", self.slopes, u - self.points)
 
 
@@ -78,14 +80,13 @@ class Readings:
         return _linear(u, np.where(is_known, residuals, 0), np.where(is_known[:, :, None], gradients, 0))
 
     def ignored(self, size: int) -> Frames:
-        """The model as it was before them."""
+        """The frames of the model without any reading."""
         count, origin = len(self.residuals), np.zeros((size, self.dimension))
         return _linear(origin, np.zeros((size, count)), np.zeros((size, count, self.dimension)))
 
     def climbed(self, u: Floats, is_held: Mask) -> tuple[Floats, Floats]:
-        """The peak that each point leads to, and its misfit.
-
-        One that is held moves only where there is a slope.
+        """The peak that each point leads to, and its misfit. A point that `is_held` moves only along the
+        coordinates in which a reading has a slope.
         """
         u, misfit, share = u.copy(), self.misfit(u), np.ones(len(u))
         cases = np.flatnonzero(misfit < np.inf)
@@ -128,10 +129,10 @@ class Readings:
 
 
 def _slopes(residual: Problem, u: Floats) -> tuple[Floats, Floats]:
-    """A difference across a jump, where design points often lie, is no slope. One a little aside tells."""
+    """Design points often lie on a jump, where a finite difference is no slope. One taken a little aside is."""
     value, gradient = slopes(residual, u)
-    if residual.step and residual.system():
-        aside = slopes(residual, u + 4 * residual.step)[1]
+    if (step := residual.evaluation.difference_step) and residual.system():
+        aside = slopes(residual, u + 4 * step)[1]
         gradient = np.where(np.abs(gradient) > 10 * np.abs(aside), aside, gradient)
     return value, gradient
 

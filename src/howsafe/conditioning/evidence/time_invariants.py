@@ -1,4 +1,13 @@
-"""What is drawn once for a structure, and what its observations say of that."""
+"""The time-invariant variables of a structure, and the likelihood of what was observed of them.
+
+With u as their normal scores, any updated mean is a ratio:
+
+    E[h | observations] = E[h(u) L(u)] / E[L(u)]
+
+L is a product with a normal density for each reading, and an indicator for each margin that was seen to be
+above zero. Parameters that were learned from data are further coordinates of u, weighted by their posterior
+density. This module also builds the first proposal for u, from the peaks of L and the modes of the events.
+"""
 
 import functools
 import itertools
@@ -23,24 +32,25 @@ from howsafe.solvers.problem import Problem, Watched
 from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture, DenseProposal
 from howsafe.solvers.sampling.adaptive.ratios import Tally
 from howsafe.solvers.sampling.adaptive.ridge_shear import RidgeShear
-from howsafe.solvers.sampling.mixture_sampling import MOST_TAIL_INDEX
+from howsafe.solvers.weights import MOST_TAIL_INDEX
 from howsafe.status import Notes, Status, note
 
-# The shares of the first sample: for what was observed, for the events, and wide.
+# The shares of the first sample: about the posterior's peaks, about the modes of the events, and wide.
 _OBSERVED_SHARE, _EVENT_SHARE, _WIDE_SHARE = 0.25, 0.65, 0.1
 _FIXED_SHARE = 0.25
 # How much wider than the model the wide samples are: in all variables, and in the learned parameters.
 _WIDTH, _LEARNED_WIDTHS = 2.2, (2.0, 4.5)
 UNLIKELY = 1e-3
-# The share of all samples that stays on the normals of the events.
+# The share of all samples that stays on the modes of the events, whatever is fitted.
 FIXED_ON_EVENTS = _FIXED_SHARE * _EVENT_SHARE * (1 - _WIDE_SHARE)
 
 
 @dataclass
 class TimeInvariants:
-    """The space to sample: the scores of the `sampled` variables, then coordinates of the learned priors.
+    """The space that is sampled: the scores of the `sampled` variables, then the learned parameters.
 
-    `variables` are all of the problem's; those that are renewed or integrated over are not sampled here.
+    `variables` are all those of the problem. The ones that are renewed or integrated exactly are not sampled
+    here.
     """
 
     cases: Cases
@@ -64,7 +74,7 @@ class TimeInvariants:
         return substituted(formulas, self.cases.model.in_standard_space(self.variables))
 
     def likelihood(self, evidence: Sequence[Node]) -> Program:
-        """Its logarithm. Values of the priors that the study refuses have none."""
+        """A program for log L. Values of the priors that the study refuses have the likelihood zero."""
         logs = sum(readings_in(evidence), constant(0))
         for holds in (
             *(each > 0 for each in margins_in(evidence)),
@@ -74,7 +84,9 @@ class TimeInvariants:
         return Program(self.in_standard_space([logs]))
 
     def values(self, cases: Integers, u: Floats) -> tuple[dict[str, Any], Floats]:
-        """Each input and score, to broadcast as (cases, n); and the log of the priors' own weight."""
+        """The inputs and scores at (cases, dimension, n) points, and the log weight of the learned
+        parameters.
+        """
         here = self.cases.take(cases)
         values = {name: x[:, None] if np.ndim(x) else x for name, x in here.values.items()}
         values |= {str(score_of(name).name): u[:, i] for i, name in enumerate(self.sampled)}
@@ -139,17 +151,17 @@ class TimeInvariants:
         return np.stack([np.broadcast_to(each, logs.shape) for each in self._readings(values)], axis=1)
 
     def _with_priors(self, normals: DenseMixture) -> DenseMixture:
-        """Each anchor beside each normal that covers the learned priors: their body, tail and peaks."""
+        """Combines each normal with each of those that cover the learned parameters' body, tails and peaks."""
         assert self._space is not None
         count, own = len(self._space.points), len(self.sampled)
-        normals: list[tuple[Floats, Floats, float]] = [
+        of_priors: list[tuple[Floats, Floats, float]] = [
             (np.zeros(count), width * np.eye(count), 1 / width) for width in (1.0, *_LEARNED_WIDTHS)
         ]
         if self._space.has_peaks:
             for part, share in zip(self._space.bulk.parts, self._space.bulk.weights, strict=True):
-                normals.append((part.mean, part.from_standard(np.eye(count)) - part.mean[:, None], share))
+                of_priors.append((part.mean, part.from_standard(np.eye(count)) - part.mean[:, None], share))
         parts = []
-        for mean, root, share in normals:
+        for mean, root, share in of_priors:
             means = np.concatenate(
                 [normals.means, np.broadcast_to(mean, (*normals.shares.shape, count))], axis=2
             )
@@ -171,7 +183,7 @@ class TimeInvariants:
         effort: Effort,
         remedy: str = "raise max_calls or cov",
     ) -> Notes:
-        """On the evidence, and on a sample that fell short."""
+        """Warnings about the evidence, and about a sample that did not reach its error."""
         impossible = ~(log_evidence > -np.inf)
         with np.errstate(invalid="ignore"):
             is_unlikely = (

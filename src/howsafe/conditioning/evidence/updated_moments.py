@@ -1,4 +1,9 @@
-"""The distribution of formulas given what was seen of the structure."""
+"""The mean, spread and quantiles of formulas, given the observations of the structure.
+
+The sample is weighted by the likelihood, as in `time_invariants`. Its density is fitted to E[|h - h0| L] /
+E[L] for each formula h, with h0 as its value at the posterior's peak. That covers both the spread and any
+rare loss.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +22,7 @@ from howsafe.solvers.sampling.adaptive.ratios import Tally, Terms
 from howsafe.solvers.variance.moments import UNREACHED, Moments, weighted_moments
 from howsafe.status import Notes, Status, note
 
-# The first round and the sample: of a case, of one among many, and of a draw.
+# The first round of the fit and the final sample: for a single case, for each of many, and for a draw.
 _SIZES, _SIZES_OF_MANY, _SIZES_OF_DRAWS = (4096, 2**17), (512, 2**13), (128, 2**8)
 _MANY = 32
 # The error of the mean distance from the centre that a sample must reach, and that its fit aims at.
@@ -27,7 +32,7 @@ _NUMBERS_AT_ONCE = 2**20
 
 
 class _Outputs:
-    """Each one's distance from its likeliest value, whose mean shows the spread and any rare loss."""
+    """The integrand: each formula's distance from its value at the peak."""
 
     def __init__(self, invariants: TimeInvariants, formulas: Sequence[Node], likeliest: Floats) -> None:
         self.invariants, self.rows = invariants, len(formulas)
@@ -57,8 +62,8 @@ class _Outputs:
 def updated_moments(
     cases: Cases, formulas: Sequence[Node], evidence: Sequence[Node], levels: Floats
 ) -> tuple[list[Moments], Floats, Notes]:
-    """Those of each formula, the probability of the evidence, and notes on all."""
-    is_thorough = cases.context.draws == 1 and not cases.context.exploratory
+    """Gives the moments of each formula, the probability of the evidence, and notes on the cases."""
+    is_thorough = cases.context.is_thorough
     first, count = (
         _SIZES_OF_DRAWS
         if cases.context.draws > 1

@@ -1,1 +1,1 @@
-"""One structure given what was seen of it, at one time or year by year."""
+"""The failure probability of one structure year by year. Start reading at `curve`."""

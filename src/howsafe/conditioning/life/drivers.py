@@ -1,5 +1,8 @@
-"""What drives failure early and late: how far the first failures of a year lie from the structures that
-stand.
+"""The sensitivity factors of an early and a late year of a life.
+
+A life has no single design point. So each variable's factor is the shift of its mean normal score among the
+first failures of that year, from its mean among the structures that stand. A variable that fails in both
+tails has no shift, so any gain in its variance counts too. The factors are scaled to a unit vector.
 """
 
 from collections.abc import Mapping
@@ -9,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from howsafe.arrays import Floats, Integers
+from howsafe.conditioning.life.estimate import SensitivityFactors
 from howsafe.conditioning.life.lives import Lives
 from howsafe.conditioning.life.paths import History
 from howsafe.conditioning.life.yearly import NEGLIGIBLE
@@ -17,12 +21,12 @@ from howsafe.model.model import score_of
 from howsafe.solvers.sampling.adaptive.ratios import Tally
 
 _STAGES = ("early", "late")
-# What fails both ways has a mean near zero and a wide spread. So much more variance may be noise.
+# A gain in variance up to this may be sampling noise.
 _NOISE = 0.5
 
 
 class Drivers:
-    """`years` are the places of the first year whose pf counts, and of the last, as (2, cases)."""
+    """`years` holds the index of the first year whose pf counts, and of the last year, as (2, cases)."""
 
     def __init__(self, lives: Lives) -> None:
         self.lives, self._once = lives, [*lives.invariants.sampled, *lives.detections]
@@ -36,7 +40,7 @@ class Drivers:
     def groups(
         self, cases: Integers, values: Mapping[str, Any], history: History, now: Floats
     ) -> dict[str, tuple[Floats, Floats]]:
-        """The first two moments of the scores, at the failures of each stage and of what stands `now`."""
+        """The first two moments of the scores: among the failures of both years, and among what stands `now`."""
         once = {name: values[str(score_of(name).name)] for name in self._once}
         of_all = np.reshape(list(once.values()), (len(once), *now.shape[1:]))
         groups: dict[str, tuple[Floats, Floats]] = {"standing": (_moments(of_all) * now, now)}
@@ -63,8 +67,8 @@ class Drivers:
         scores[lives.integrated] = np.sign(chance) * beyond
         return np.array([scores[name] for name in invariants.variables])
 
-    def alpha(self, tally: Tally) -> Floats:
-        """(cases, stages, variables), as unit vectors that are positive for a resistance."""
+    def factors(self, tally: Tally) -> SensitivityFactors:
+        """As unit vectors that are positive for a resistance."""
         invariants, stages = self.lives.invariants, []
         usual = np.zeros((2, len(invariants.variables), invariants.cases.size))
         places = [invariants.variables.index(name) for name in self._once]
@@ -76,7 +80,8 @@ class Drivers:
         shift = np.stack(stages, axis=2)
         problem = invariants.cases.random(self.lives.life.limit_state, invariants.variables)
         with np.errstate(all="ignore"):
-            return -(problem.marginal_scores(shift) / np.linalg.norm(shift, axis=0)).transpose(1, 2, 0) + 0.0
+            alpha = -problem.marginal_scores(shift) / np.linalg.norm(shift, axis=0)
+        return SensitivityFactors(alpha.transpose(1, 2, 0) + 0.0, self.years.T + 1)
 
 
 def _moments(scores: Floats) -> Floats:

@@ -1,7 +1,12 @@
-"""The one variable that is integrated over exactly: given all others, it is safe within an interval.
+"""The variable of a life that is integrated exactly, which is conditional Monte Carlo.
 
-That makes a pulse's failure probability a formula, and so the survival of any number of pulses. It is done
-only where the graph proves it; otherwise that variable is sampled like the rest.
+Given all other variables, let g be safe just where this variable X lies between a and b. Then
+
+    P(g <= 0 | the others) = F(a) + 1 - F(b)
+
+Those two terms are its failing tails, here called its sides. They are formulas, so the survival of any number
+of pulses is one too. The limit a or b is solved for directly where g is linear in X, and numerically where g
+is only proven monotone. Without such a proof, X is sampled like the other variables.
 """
 
 import functools
@@ -37,13 +42,13 @@ from howsafe.model.random_formula import PROVEN_RADIUS
 _REACH = 10.0
 # At an index of 10 this changes a probability by a thousandth.
 _ROOT_TOLERANCE = 1e-5
-# Less than any strict comparison adds. It makes g = 0 fail at an extra zero, and where g has no slope.
+# Added so that g = 0 counts as failure, also where g has no slope. It is less than a strict comparison adds.
 _NUDGE = 1e-308
 _SCORE = symbol("integrated:")
 # Every cut set is evaluated at each step of each life, so with more than these it is quicker to sample.
 _MOST_CUT_SETS = 24
 
-# The probabilities that the variable fails it by being too low, and too high.
+# The probabilities that the variable causes failure by being too low, and by being too high.
 Sides = tuple[Node, Node]
 
 
@@ -57,7 +62,7 @@ class IntegratedVariable:
     def of(
         cls, model: Model, name: str, variables: Sequence[str], inputs: Mapping[str, Range]
     ) -> "IntegratedVariable | None":
-        """None for a variable that others depend on."""
+        """None if another variable depends on this one or is correlated with it."""
         others = [each for each in variables if each != name]
         if name in model.variables_of(*map(symbol, others)) or any(
             model.dependence.among([name, x]) for x in others
@@ -72,7 +77,7 @@ class IntegratedVariable:
         return cls(name, model.variables[name], ranges)
 
     def sides(self, margin: Node) -> Sides | None:
-        """Of the event margin <= 0; None unless it is proven to be the outside of an interval."""
+        """Those of the event margin <= 0. None unless that event is proven to be the outside of an interval."""
         written = [node for node in ordered([margin]) if has_sides(node)]
         branches = Branches([symbol(self.name)], written, {}, self.ranges)
         event = branches.failure(margin)

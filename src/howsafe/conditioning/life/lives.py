@@ -1,4 +1,12 @@
-"""A limit state over a life, laid out for sampling: its modes, its integrated and its paths."""
+"""Sets a life up for sampling, by giving each variable one of four parts.
+
+- One variable is integrated exactly, if the limit state allows it (`integrated_variable`).
+- The detection limit of an inspection is integrated out too, and leaves a smooth likelihood.
+- The other renewed variables are drawn anew at each renewal (`renewals`, `paths`).
+- The rest are time-invariant, and are drawn once for each life (`evidence.time_invariants`).
+
+The design points of g in each year show where to sample the last two kinds.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -22,21 +30,24 @@ from howsafe.model.model import Model, margins_in, readings_in, score_of
 from howsafe.solvers.estimate import Effort
 from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture, DenseProposal
 
-# Of a renewed variable's draws, this share stays on its normals and most of that on its own distribution.
-# That keeps each weight below two, and so a weighted survival between -1 and 1.
+# This share of a renewed variable's draws is never adapted, and this part of that share comes from its own
+# distribution. Each weight then stays below 2, which keeps the weighted survival between -1 and 1.
 _FIXED_SHARE, _NOMINAL = 0.65, 0.8
-# A integrated outlasts no more than about so many values of another variable, whose weights it holds up.
+# One pulse of the integrated variable may last for at most so many pulses of another. It keeps their weights
+# open while it lasts, and a product of many weights would scatter.
 _SLOWEST_INTEGRATED = 2.0
-# The years in which modes are looked for, where the result is one of many or the calls are dear.
+# The number of years in which modes are searched for: in a draw or a step of a search, and where the limit
+# state calls a user's solver.
 _FEW_STAGES, _COSTLY_STAGES = 4, 2
 _FITTED_AT_MOST = 4096
 _MOST_TRIED, _CHECKED_POINTS, _SAME_SCORE = 4, 256, 0.01
 
 
 class Life(NamedTuple):
-    """P(limit_state <= 0) in each year after `age`, given the evidence. By default, at one time.
+    """The question P(limit_state <= 0) in each year after `age`, given the evidence. By default it has one
+    year.
 
-    `horizon` is the greatest of `years`, and `time` the parameter that is n within year n.
+    `horizon` is the greatest value of `years`, and `time` names the parameter that equals n within year n.
     """
 
     limit_state: Node
@@ -49,14 +60,16 @@ class Life(NamedTuple):
 
 
 def variables_of(life: Life, model: Model, beside: Sequence[Node] = ()) -> list[str]:
-    """The renewed ones last."""
+    """The variables of a life, with the renewed ones last."""
     return sorted(
         model.variables_of(life.limit_state, *life.evidence, *beside), key=lambda x: x in life.renewals
     )
 
 
 class Lives:
-    """`beside` are more formulas that will be asked for at the samples, so their variables are sampled."""
+    """The lives of some cases. `beside` are further formulas that will be evaluated at the samples, so none
+    of their variables may be integrated out.
+    """
 
     def __init__(
         self, life: Life, cases: Cases, effort: Effort, beside: Sequence[Node] | None = None
@@ -69,7 +82,7 @@ class Lives:
         self.years, self.age = (cases[each].astype(int) for each in (life.years, life.age))
         (formula,) = invariants.in_standard_space([life.limit_state])
         self.is_costly, self.changes = calls_out([formula]), life.time in symbols(formula)
-        self.is_thorough = cases.context.draws == 1 and not effort.exploratory
+        self.is_thorough = cases.context.is_thorough
         self.observed = invariants.observed(effort, self.is_thorough and not self.is_costly)
         self._locate()
 
@@ -110,7 +123,7 @@ class Lives:
         self.calls = np.zeros(cases.size, dtype=int)
 
     def _locate(self) -> None:
-        """The modes of one moment of each year. `stage_of` gives each year the nearest that was tried."""
+        """Finds the modes of g in some years, the stages. `stage_of` gives each year its nearest stage."""
         life, cases = self.life, self.invariants.cases
         count = life.horizon if self.is_thorough else _FEW_STAGES
         count = min(_COSTLY_STAGES if self.is_costly else count, life.horizon) if self.changes else 1
@@ -125,7 +138,11 @@ class Lives:
     def _variable_to_integrate(
         self, cases: Cases, rates: Mapping[str, float], once: Sequence[str]
     ) -> tuple[str, Sides, Sides]:
-        """The variable that is renewed most often, or else weighs most; its sides, and the evidence's."""
+        """The name of that variable, its failing tails, and the tails that the evidence has ruled out.
+
+        It is the one that is renewed most often, or else the most important one. Without one, the name is
+        empty and the upper "tail" is the indicator of failure.
+        """
         life, invariants, normals = self.life, self.invariants, self.located.normals
         weights = dict(
             zip(invariants.variables, np.einsum("ck,ckd->d", normals.shares, normals.means**2), strict=True)
@@ -180,7 +197,7 @@ class Lives:
         return found
 
     def _agrees(self, integrated: str, margin: Node, sides: Sides) -> bool:
-        """Whether points about the modes of a few cases fail just where the sides say that they do."""
+        """Checks the tails against the sign of the margin itself, at points about the modes of a few cases."""
         invariants, random = self.invariants, self.observed.random
         few = random.permutation(invariants.cases.size)[:8]
         u = self.located.normals.take(few).draw(_CHECKED_POINTS, random).swapaxes(0, 1)
@@ -204,7 +221,7 @@ class Lives:
     def run(
         self, cases: Integers, u: Floats, random: np.random.Generator, recorded: bool
     ) -> tuple[dict[str, Any], Floats, History]:
-        """The values at the points, the log of their likelihood, and their lives as (..., cases, n)."""
+        """Simulates a life at each point. Gives the values there, the log likelihood, and the histories."""
         values, logs = self.invariants.values(cases, u)
         logs = logs + self._likelihood(values)[0] + self._left(values)[0]
         for name, sides in self.detections.items():
@@ -223,7 +240,9 @@ class Lives:
         return values, logs, replace(found, **arrays)
 
     def adapt(self, cases: Integers, scores: Floats, importance: Floats, random: np.random.Generator) -> None:
-        """Fits the processes' proposals to their (years, variables, cases, n) scores at failure."""
+        """Fits the proposals of the renewed variables to their scores at failure, (years, variables, cases,
+        n).
+        """
         weights = importance.transpose(1, 0, 2).reshape(len(cases), -1).cumsum(axis=1)
         count = min(_FITTED_AT_MOST, importance.shape[2])
         levels = (np.arange(count) + random.random()) / count
@@ -239,11 +258,13 @@ class Lives:
             proposal.adapt(cases, own.mT.astype(float), is_new.astype(float))
 
     def by_year(self, by_stage: Floats) -> Floats:
-        """What was located at (cases, stages), as (years, cases)."""
+        """Spreads values of the shape (cases, stages) over the years, as (years, cases)."""
         return by_stage[np.arange(len(by_stage))[:, None], self.stage_of].swapaxes(0, 1)
 
     def standing(self, history: History) -> Floats:
-        """At the start of each year. Summed from the end, it stays exact where nearly all have failed."""
+        """The probability of standing at the start of each year. It is summed from the last year back, which
+        stays accurate where nearly all have failed.
+        """
         standing = np.empty_like(history.first)
         running = history.left + history.undefined
         for year in range(len(standing) - 1, -1, -1):

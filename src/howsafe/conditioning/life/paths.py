@@ -1,7 +1,13 @@
-"""Lives run through their years, from one renewal to the next, given what is drawn once for each.
+"""Simulates lives from one renewal to the next, given the time-invariant variables of each.
 
-Within such a stretch all variables but the integrated keep their values, so its pulses are survived with a known
-probability. That combines loads as in the model of Ferry Borges and Castanheta (1971), for any renewals.
+Between two renewals, all variables but the integrated one keep their values. If one pulse of that variable
+fails the structure with the probability p, then n new pulses are survived with (1 - p)^n. A pulse that is
+already under way has survived the earlier, smaller p_0, and so now fails with (p - p_0) / (1 - p_0). This is
+the load combination of Ferry Borges and Castanheta (1971), extended to any times of renewal.
+
+Two kinds of importance sampling act within a life. The values of the loads are drawn near their design
+points, and `survival` weighs them. Rare Poisson loads are drawn more often than they occur, and the
+likelihood ratio of the times so far multiplies each loss.
 """
 
 from collections.abc import Mapping, Sequence
@@ -28,17 +34,20 @@ from howsafe.model.layout import hoisted
 from howsafe.model.model import score_of
 from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture
 
-# A life that fails so readily is seen by plain samples, and weights would only add noise to it.
+# From this probability of failure in a year on, a life's loads are drawn from their own distribution. Its
+# failures are then common, and weights would only add noise.
 _COMMON = 0.3
 _TINY = 1e-300
 
 
 @dataclass(frozen=True)
 class History:
-    """Arrays end in the lives. `first` is the probability of a first failure in each year.
+    """The outcome of some lives, which run along the last axis.
 
-    `left` stands at the end, and `undefined` met a g without a value. `scores` are those of the processes'
-    variables at a failure in each year, and last the integrated's chance there: below zero for too low a value.
+    `first` is the probability of a first failure in each year, `left` that of standing at the end, and
+    `undefined` that of meeting a g without a value. `scores` are those of the renewed variables at a failure
+    in each year. Their last row is the failing probability of the integrated variable, which is negative for
+    its lower tail.
     """
 
     first: Floats
@@ -49,9 +58,11 @@ class History:
 
 
 class Paths:
-    """Formulas are of scores and inputs. `sides` are the integrated's; without one, the second is 0 or 1.
+    """The formulas of a life, split up so that each part is computed only when its inputs change.
 
-    `start` are the sides that the evidence has ruled out, of a integrated that is never renewed.
+    `sides` are the two failing tails of the integrated variable. `start` are those that the evidence has
+    ruled out, if that variable is never renewed. Poisson times are drawn at a mean interval of at most
+    `longest_interval`.
     """
 
     def __init__(
@@ -75,7 +86,8 @@ class Paths:
         scores = [[score_of(name) for name in process.variables] for process in processes]
         moving = [symbol(time), *(score for own in scores for score in own)]
         roots, self._once = hoisted(list(sides), moving, "once")
-        # What depends on one process alone is computed as that one renews: its names, formulas and scores.
+        # The parts that depend on one process alone are computed only when it renews. For each process this
+        # holds their names, their formulas, and the names of its scores.
         self._of_process: list[tuple[list[str], Program, list[str]]] = []
         for index, own in enumerate(scores):
             names = [str(each.name) for each in own]
@@ -110,14 +122,14 @@ def _of(values: Any, lives: Any) -> Any:
 
 
 def _which(mask: Any) -> Any:
-    """All lives as a slice, which copies nothing; some by their numbers; or None."""
+    """An index for the lives where the mask holds: a slice for all, their numbers for some, or None."""
     if np.ndim(mask):
         return np.flatnonzero(mask) if mask.any() else None
     return slice(None) if mask else None
 
 
 class _Lives:
-    """Times are one number for all lives as long as that is so, and else an array."""
+    """One simulation. A time is a single number while all lives share it, and an array after that."""
 
     def __init__(
         self,
@@ -179,7 +191,7 @@ class _Lives:
         return self.known
 
     def _time_of_likely_failure(self) -> Floats:
-        """The time from which each life fails readily with the processes' variables at their medians."""
+        """The time from which each life is likely to fail with the renewed loads at their medians."""
         for process, scores in enumerate(self.current):
             self._set(process, slice(None), scores)
         start = np.full(self.count, np.inf)
@@ -218,6 +230,9 @@ class _Lives:
             self.weight_of_times = self.weight_of_times * np.exp(logs)
 
     def _end(self, due: list[Any]) -> None:
+        """Ends the values that are due. One that ends within a pulse of the integrated variable keeps its
+        weight until that pulse ends.
+        """
         is_free = (
             begins_at(self.paths.integrated, self.pulse, self.now) if self.paths.is_integrated else np.True_
         )
@@ -249,7 +264,9 @@ class _Lives:
             self.survival.open(process, lives, weights, now)
 
     def _survive(self, end: Any) -> None:
-        """The stretch from now to the end: first the integrated's pulse that is under way, then its new ones."""
+        """Advances to `end`: first through the integrated variable's current pulse, then through its new
+        ones.
+        """
         paths, is_live = self.paths, self.year <= self.years
         for process in range(len(self.true_intervals)):
             self._weigh_times(process, end - self.now, 0)
@@ -299,7 +316,8 @@ class _Lives:
             return
         self.plain_from[np.abs(loss) > _COMMON] = -1
         size = np.abs(loss) * self.weight_of_times
-        if self.scores is not None:  # one stretch stands for the year, by its share of the loss
+        # One interval of the year is picked at random, in proportion to its loss, to represent that year.
+        if self.scores is not None:
             self.seen = self.seen + size
             lives = np.flatnonzero(size > self.seen * self.random.random(self.count))
             state = [

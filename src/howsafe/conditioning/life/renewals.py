@@ -1,4 +1,10 @@
-"""When the renewed variables are drawn anew, and their draws."""
+"""When the renewed variables are drawn anew, and their weighted draws.
+
+A variable is renewed at fixed intervals, or at Poisson times with a mean interval T. If those times are drawn
+with the interval T' instead, n of them within a duration d have the likelihood ratio
+
+    (T' / T)^n exp(d / T' - d / T)
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,9 +18,9 @@ from howsafe.model.inputs import Renewal
 from howsafe.model.model import Model
 from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture
 
-# In pulses: times that differ by less are one, as 360 times 1/360 is a year.
+# Times that differ by less than this share of a pulse are the same, so that 360 times 1/360 is one year.
 SAME_TIME = 1e-6
-# Draws are made for so many renewals of every life at once.
+# Values are drawn for so many renewals of every life at once.
 _POOLED = 8
 
 
@@ -27,7 +33,9 @@ class RenewalProcess:
 
 
 def renewal_processes(model: Model, names: Sequence[str]) -> list[RenewalProcess]:
-    """Poisson times are each variable's own, unless variables are correlated."""
+    """Variables with the same fixed interval share a process. Those with Poisson times share one only if they
+    are correlated.
+    """
 
     def together(i: int, j: int) -> bool:
         first, second = model.renewals[names[i]], model.renewals[names[j]]
@@ -56,7 +64,7 @@ def next_renewal(renewal: Renewal, years: Any, now: Any, count: int, random: np.
 
 
 def begins_at(renewal: Renewal | None, years: Any, now: Any) -> Any:
-    """Whether a pulse begins just then."""
+    """Whether a pulse begins at that time."""
     if renewal is None or renewal.at_random:
         return np.False_
     return np.abs(now / years - np.round(now / years)) < SAME_TIME
@@ -65,7 +73,7 @@ def begins_at(renewal: Renewal | None, years: Any, now: Any) -> Any:
 def pulses(
     renewal: Renewal | None, years: Any, now: Any, end: Any, count: int, random: np.random.Generator
 ) -> Any:
-    """How many begin from `now` on and before `end`."""
+    """The number of pulses that begin from `now` on and before `end`."""
     if renewal is None:
         return np.float64(0)
     if renewal.at_random:

@@ -1,9 +1,13 @@
-"""The survival of many lives whose loads are drawn by importance sampling, without a product of all weights.
+"""The survival probability of many lives whose loads are drawn by importance sampling.
 
-A value's weight multiplies only what was lost while it acted: when it ends, survival becomes S0 + w (S - S0),
-where S0 is what had survived when it began. Expanded by inclusion and exclusion, each term then has the
-weights of just the values in it, so the mean is exact for any times of renewal. The variance does not grow
-with the number of values, as that of the product does.
+The usual estimator multiplies a life by the weights of all its loads, and its variance grows exponentially
+with their number. Here a load's weight w multiplies only what was lost while that load acted. When it ends,
+
+    S  becomes  S0 + w (S - S0)
+
+where S0 is the survival when it began. Written out by inclusion and exclusion, each term then has the weights
+of just the loads that appear in it. So the mean is exact for any times of renewal, and the variance stays
+bounded.
 """
 
 from typing import Any
@@ -14,7 +18,9 @@ from howsafe.arrays import Floats
 
 
 class WeightedSurvival:
-    """An account for each process, and a last one for ended values whose effect lasts a little longer."""
+    """Keeps the weight, the start and S0 of the current load of each renewal process. One more row holds the
+    loads that have ended, but whose weights are still needed.
+    """
 
     def __init__(self, processes: int, lives: int) -> None:
         self.standing = np.ones(lives)
@@ -24,12 +30,15 @@ class WeightedSurvival:
         self._is_held = False
 
     def open(self, process: int, lives: Any, weights: Floats, now: Any) -> None:
+        """A new load of the process begins in these lives."""
         self._weights[process, lives], self._marks[process, lives] = weights, self.standing[lives]
         self._starts[process, lives] = now
         self._weight = None
 
     def lose(self, chance: Any) -> Floats:
-        """What stands fails with this probability. Gives the weighted loss."""
+        """What still stands fails with this probability. Gives the loss times the weights of the current
+        loads.
+        """
         loss = self.standing * chance
         self.standing = self.standing * (1 - chance)
         if len(self._weights) == 1:
@@ -39,6 +48,7 @@ class WeightedSurvival:
         return loss * self._weight
 
     def settle(self, process: int, lives: Any) -> None:
+        """Applies the weight of a load that has ended, also to the S0 of the loads that began during it."""
         excess, mark, start = (
             self._weights[process, lives] - 1,
             self._marks[process, lives],
@@ -52,7 +62,7 @@ class WeightedSurvival:
         self._weights[process, lives], self._starts[process, lives], self._weight = 1, np.inf, None
 
     def hold(self, process: int, lives: Any) -> None:
-        """Its value has ended, and still bears on the integrated's pulse that is under way."""
+        """Keeps a load's importance weight until the current pulse of the integrated variable ends."""
         is_earlier = self._starts[process, lives] < self._starts[-1, lives]
         for each in (self._marks, self._starts):
             each[-1, lives] = np.where(is_earlier, each[process, lives], each[-1, lives])
@@ -64,7 +74,7 @@ class WeightedSurvival:
             self.settle(-1, lives)
 
     def closed(self) -> Floats:
-        """What stands once all accounts are settled."""
+        """The survival at the end, with all weights applied."""
         for process in range(len(self._weights) - 1):
             self.settle(process, slice(None))
         self.release(slice(None))

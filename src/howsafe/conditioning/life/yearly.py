@@ -1,21 +1,29 @@
-"""The yearly and the cumulative pf of a sample of lives, and what to say of years in which it saw nothing."""
+"""Turns the sums of a sample of lives into the annual and the cumulative pf, with their warnings.
+
+A year in which no failure was sampled gets an upper bound by the rule of three: 3 / n, times the greatest
+weight that a failure could have had.
+"""
 
 import numpy as np
 
 from howsafe.arrays import Floats
 from howsafe.conditioning.evidence.time_invariants import FIXED_ON_EVENTS
+from howsafe.conditioning.life.estimate import YearlyCurve
 from howsafe.conditioning.life.lives import Lives
 from howsafe.solvers.estimate import Effort, interval
 from howsafe.solvers.modes.multimodal import matters
 from howsafe.solvers.sampling.adaptive.ratios import Tally
 from howsafe.status import Notes, Status, note
 
-# A year below this pf needs no precision, unless all years are. Nor does one that so few live to see.
+# A year needs no precision if its pf is below the first figure, unless that is true of all years. Nor does a
+# year that the structure reaches with less than the second probability.
 NEGLIGIBLE, LEAST_SURVIVAL = 1e-12, 1e-6
 
 
-def by_year(lives: Lives, tally: Tally, effort: Effort, plain: bool) -> tuple[dict[str, np.ndarray], Notes]:
-    """`plain` samples are of the model itself."""
+def by_year(
+    lives: Lives, tally: Tally, effort: Effort, plain: bool
+) -> tuple[YearlyCurve, YearlyCurve, Notes]:
+    """The annual and the cumulative curve. `plain` samples are those of the model itself."""
     annual, assessed = tally["annual"], lives.assessed()
     is_gone = assessed & ~(annual.denominator > LEAST_SURVIVAL * tally["cumulative"].denominator)
     counts, standing = assessed & ~is_gone, tally.log_mean(annual.denominator)
@@ -24,7 +32,7 @@ def by_year(lives: Lives, tally: Tally, effort: Effort, plain: bool) -> tuple[di
         beyond = np.minimum(np.exp(unresolved) + _unseen(lives, tally, standing, plain), 1)
     if not (lives.changes or lives.life.renewals):
         beyond[1:] = 0
-    beyond, details = np.where(counts & (annual.numerator == 0), beyond, 0), {}
+    beyond, curves = np.where(counts & (annual.numerator == 0), beyond, 0), []
     for name, shown, more in (
         ("annual", counts, beyond),
         ("cumulative", assessed, np.maximum.accumulate(beyond)),
@@ -32,8 +40,7 @@ def by_year(lives: Lives, tally: Tally, effort: Effort, plain: bool) -> tuple[di
         pf, cov = tally[name].ratio.clip(0, 1), tally[name].cov
         lower, upper = interval(pf, cov)
         ends = np.where(pf > 0, lower, 0), np.where(pf > 0, upper, more + 2 * tally[name].error)
-        for part, values in zip(("", "_cov", "_lower", "_upper"), (pf, cov, *ends), strict=True):
-            details[name + part] = np.where(shown, values, np.nan).T
+        curves.append(YearlyCurve(*(np.where(shown, values, np.nan).T for values in (pf, cov, *ends))))
     is_known, is_open = tally["cumulative"].denominator[0] > 0, beyond.max(axis=0) > NEGLIGIBLE
     nothing = is_known & (tally["cumulative"].numerator[-1] == 0)
     is_lost = (counts & matters(unresolved, np.fmax(annual.ratio, 100 * NEGLIGIBLE), effort)).any(axis=0)
@@ -61,7 +68,11 @@ def by_year(lives: Lives, tally: Tally, effort: Effort, plain: bool) -> tuple[di
             "it has all but surely failed before the last years, which are left empty",
         ),
     )
-    return details, tuple(each for where, status, text in said for each in note(where, status, text))
+    return (
+        curves[0],
+        curves[1],
+        tuple(each for where, status, text in said for each in note(where, status, text)),
+    )
 
 
 def _unseen(lives: Lives, tally: Tally, standing: Floats, plain: bool) -> Floats:

@@ -12,8 +12,8 @@ from howsafe.learning.measured import Measured
 from howsafe.learning.peaks.search import MOST_PEAKS, Peaks, find_peaks, log_of
 from howsafe.learning.peaks.weighing import Mixture, weighted_sample
 from howsafe.model.model import Model
-from howsafe.solvers.sampling.adaptive.low_rank_mixture import effective_size
 from howsafe.solvers.surrogate.population import resample
+from howsafe.solvers.weights import effective_size
 from howsafe.status import Status
 
 # A step of a climb costs the square of the number of unknowns; beyond this it outlasts the sampling.

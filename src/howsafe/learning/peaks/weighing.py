@@ -11,7 +11,7 @@ from scipy.special import logsumexp, softmax
 
 from howsafe.arrays import Floats
 from howsafe.learning.peaks.climbing import LogOf
-from howsafe.solvers.sampling.adaptive.low_rank_mixture import effective_size
+from howsafe.solvers.weights import effective_size
 
 # Tails that are heavier than a posterior's keep the weights bounded.
 _FREEDOM = 5

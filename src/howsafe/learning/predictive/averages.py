@@ -8,7 +8,7 @@ import numpy as np
 from howsafe.arrays import Floats
 from howsafe.learning.draws import CREDIBLE, TOLERATED
 from howsafe.model.outcome import END, Outcome, Result, Role
-from howsafe.status import Note, Notes, Status, note, statuses
+from howsafe.status import Code, Note, Notes, Status, note, statuses
 
 
 def averaged(outcome: Outcome, size: int, count: int) -> Outcome:
@@ -90,11 +90,13 @@ def _summarised(notes: Notes, weights: Floats, count: int) -> Notes:
     for level in Status:
         of_level = [each for each in notes if each.status == level]
         if level <= Status.APPROXIMATE:
-            for text in dict.fromkeys(each.text for each in of_level[:50]):
+            for text, code in dict.fromkeys((each.text, each.code) for each in of_level[:50]):
                 share = _share([each for each in of_level if each.text == text], size, count)
                 some = text and f"in some of the draws: {text}"
-                summary += note(share == 1, level, text)
-                summary += note((share > (0 if level else TOLERATED)) & (share < 1), level, some)
+                summary += note(share == 1, level, text, code)
+                summary += note(
+                    (share > (0 if level else TOLERATED)) & (share < 1), level, some, Code.OF_DRAWS
+                )
         elif of_level:
             share = _share(of_level, size, count)
             reason = max(of_level, key=lambda each: len(each.cases)).text
@@ -102,7 +104,7 @@ def _summarised(notes: Notes, weights: Floats, count: int) -> Notes:
             remedy = "; if a prior allows impossible values, truncate it or choose another family"
             text = f"up to {100 * share.max():.2g}% of the draws {what}: {reason}"
             text += remedy if level == Status.FAILED else ""
-            summary += note(share == 1, level, text)
-            summary += note((share > TOLERATED) & (share < 1), Status.DOUBTFUL, text)
-            summary += note((share > 0) & (share <= TOLERATED), Status.OK, text)
+            summary += note(share == 1, level, text, Code.OF_DRAWS)
+            summary += note((share > TOLERATED) & (share < 1), Status.DOUBTFUL, text, Code.OF_DRAWS)
+            summary += note((share > 0) & (share <= TOLERATED), Status.OK, text, Code.OF_DRAWS)
     return summary

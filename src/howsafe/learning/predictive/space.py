@@ -11,13 +11,9 @@ from scipy.special import logsumexp, ndtri, softmax
 from howsafe.arrays import Floats
 from howsafe.learning.density import Peak
 from howsafe.learning.draws import Draws
-from howsafe.solvers.sampling.adaptive.low_rank_mixture import (
-    LowRankMixture,
-    Normal,
-    effective_size,
-    fit_mixture,
-)
+from howsafe.solvers.sampling.adaptive.low_rank_mixture import LowRankMixture, Normal, fit_mixture
 from howsafe.solvers.variance.moments import sobol_normals
+from howsafe.solvers.weights import effective_size
 
 # Points of the density alone, for its integral: the first sample, the most, and the error to stop at.
 _FIRST_POINTS, _MOST_POINTS, _INTEGRAL_ERROR = 2**12, 2**16, 0.004

@@ -21,7 +21,7 @@ from howsafe.model.cases import Cases
 from howsafe.model.model import Model
 from howsafe.model.outcome import Evaluate, Outcome, Role, joined
 from howsafe.solvers.estimate import interval
-from howsafe.status import Status, note
+from howsafe.status import Code, Status, note
 
 EXPLORATORY_DRAWS = 64
 # The share of a mean that may lie beyond the draws, and still be left to them. A first look understates it.
@@ -145,7 +145,7 @@ def _overlaid(means: Outcome, solved: Outcome) -> Outcome:
     said = {"", *(each.text for each in solved.notes)}
     of_draws = (
         replace(each, text=f"in the draws: {each.text}")
-        if "pf" in solved.results and each.text not in said and "draws" not in each.text
+        if "pf" in solved.results and each.text not in said and each.code is not Code.OF_DRAWS
         else each
         for each in means.notes
     )
@@ -197,7 +197,7 @@ def _with_tail(
     )
     if weighed.any() and "std" in results:  # the analysis is about a spread, which no weighted mean can mend
         text = "much of the output lies in the tail of the priors, which its draws miss; make those variables"
-        return replace(outcome, notes=notes + note(True, Status.DOUBTFUL, text))
+        return replace(outcome, notes=notes + note(True, Status.DOUBTFUL, text, Code.OF_DRAWS))
     if weighed.any():
         found, doubt = priors.mean(
             priors.weighting(case, priors.names, measure), min(wanted / 2, _LOOSEST_AIM), wanted
@@ -211,7 +211,10 @@ def _with_tail(
             text = f"{name} is sampled in the tail of the priors, and is not the mean of its draws"
             stale = f"{name}_std" in results
             notes += note(
-                True, Status.DOUBTFUL if stale else Status.OK, text + "; its std misses that" * stale
+                True,
+                Status.DOUBTFUL if stale else Status.OK,
+                text + "; its std misses that" * stale,
+                Code.OF_DRAWS,
             )
     if names[0] == "pf" and "pf_interval" in results:
         pf = results["pf"].values

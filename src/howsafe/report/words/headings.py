@@ -30,7 +30,7 @@ _SHARED = {
     "form_ratio": "FORM over pf",
     "pf_check": "independent pf",
     "pf_undefined": "share undefined",
-    "pareto_k": "Pareto k",
+    "pareto_k": "tail index of the weights",
     "r_hat": "R-hat",
     "beta_openturns": "β by OpenTURNS",
     "credible": "95% credible interval",

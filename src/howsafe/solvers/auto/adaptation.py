@@ -19,11 +19,11 @@ from howsafe.solvers.sampling.adaptive.low_rank_mixture import (
     LowRankMixture,
     Normal,
     clusters,
-    effective_size,
     fit_mixture,
     fit_normal,
     tempered,
 )
+from howsafe.solvers.weights import effective_size
 
 _WIDE_SHARE, _ANCHOR_SHARE, _WIDENED_SHARE = 0.04, 0.15, 0.3
 _MOST_ROUNDS = 10

@@ -1,7 +1,7 @@
-"""The short way of `auto`: line sampling, where the graph proves that a line enters each cut set once.
+"""The quickest route of `auto`: line sampling, where a line is proven to enter each cut set only once.
 
-A convex cut set lies wholly beyond the plane of its design point, so it needs no wide samples. A monotone one
-has no islands or slabs, but may have a second design point, and is still searched for that.
+A convex cut set lies wholly beyond the plane of its design point. A monotone one has no islands or slabs, but
+it may have a second design point, so wide samples still look for one. `lines.checks` tests the proofs.
 """
 
 from collections.abc import Iterator
@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from howsafe.arrays import Floats, Integers, Mask
-from howsafe.solvers.auto.like_cases import of_like_cases
+from howsafe.solvers.auto.envelopes import by_envelopes
 from howsafe.solvers.design_point.search import Search, search
-from howsafe.solvers.estimate import Effort, Estimate
+from howsafe.solvers.estimate import Approximations, Effort, Estimate, Strategy
 from howsafe.solvers.lines.bundles import Branches, Bundle, as_system, entered_once, merged_modes
 from howsafe.solvers.lines.checks import refuted
 from howsafe.solvers.lines.proposal import sample_lines
@@ -24,14 +24,13 @@ from howsafe.solvers.proof import is_convex, log_outside
 from howsafe.solvers.sampling.mixture_sampling import MixtureEstimate
 from howsafe.solvers.sampling.stopping import with_undefined
 
-STRATEGY = "line sampling"
-# Every proof has to reach at least this score, so one that does not spares the searches.
+# Every proof has to hold out to at least this score. If it fails here already, no search is needed.
 _LEAST_RADIUS = 3.5
-# The variance of one line, over pf squared, up to which lines take fewer calls than the long way, and than
-# the shorter way of a reference's neighbours.
+# Lines take fewer calls than the full search up to the first variance of one line, over pf squared. They take
+# fewer than a neighbour's mixture up to the second.
 _MOST_VARIANCE, _MOST_IN_A_SWEEP = 4, 1.5
-# Each failure of a monotone g is the corner of an orthant of failures, which wide samples meet half as often
-# with each further variable. They are doubled for each beyond two; and with more than this, it is explored.
+# Wide samples meet a failing orthant half as often with each further variable, so use 400 * 2^(d - 2) of
+# them. Above five variables, run the full search.
 _MOST_MONOTONE = 5
 _AGREEMENT = 3  # standard errors
 
@@ -46,7 +45,7 @@ class Tried:
 
 
 def alone_by_lines(problem: Problem, effort: Effort) -> Tried | None:
-    """Of one case that has no reference."""
+    """For one case that has no reference case."""
     margins = [margin for each in as_system(problem).cut_sets for margin in each.margins]
     if problem.dimension > _MOST_MONOTONE and not all(is_convex(margin)[0] for margin in margins):
         return None
@@ -55,16 +54,16 @@ def alone_by_lines(problem: Problem, effort: Effort) -> Tried | None:
 
 
 def lines_suit(reference: Problem, estimate: Estimate, effort: Effort) -> bool:
-    """Whether lines may serve the neighbours of a reference: they give its estimate, and with few calls."""
+    """Whether lines may serve the neighbours of a reference case: they give its estimate, in few calls."""
     found = estimate
-    if STRATEGY not in estimate.details.get("strategy", ()):
+    if not estimate.is_by(Strategy.LINES):
         tried = next(by_lines(reference, effort.reseeded(5), None), None)
         if tried is None or not (tried.passed[0] and estimate.pf[0] > 0):
             return False
         found = tried.estimate
     agrees = np.abs(np.log(found.pf / estimate.pf)) < _AGREEMENT * np.hypot(found.cov, estimate.cov)
     # For a variance v of one line, this product is v / (1 + v).
-    product = found.details["effective_size"] * found.cov**2
+    product = np.asarray(found.details.effective_size) * found.cov**2
     return bool(agrees[0] and product[0] < _MOST_IN_A_SWEEP / (1 + _MOST_IN_A_SWEEP))
 
 
@@ -73,7 +72,10 @@ def by_lines(
 ) -> Iterator[Tried]:
     """`first` is FORM's search if that is done, and `samples` is the number of wide ones."""
     middle = problem.take(np.array([problem.size // 2]))
-    if problem.step or not entered_once(middle, as_system(middle), np.array([_LEAST_RADIUS]))[0]:
+    if (
+        not problem.evaluation.has_gradient
+        or not entered_once(middle, as_system(middle), np.array([_LEAST_RADIUS]))[0]
+    ):
         return
     first = first or search(problem)
     branches = searched = Branches.of(problem, first)
@@ -81,16 +83,19 @@ def by_lines(
     left = np.flatnonzero((first.start_value > 0) & (total > -np.inf) & (total < np.log(0.5)))
 
     def checked(cases: Integers, sampled: MixtureEstimate, bundles: list[Bundle], left_out: Floats) -> Tried:
-        design_point, details = mode_details(*merged_modes(problem.take(cases), bundles, sampled.shares))
-        details |= {"pf_form": first.pf[cases], "strategy": np.full(cases.size, STRATEGY)}
+        design_point, listed = mode_details(*merged_modes(problem.take(cases), bundles, sampled.shares))
         is_refuted, tests = refuted(problem.take(cases), searched.take(cases), effort.generator(16))
         estimate = sampled.estimate(sampled.samples + tests, design_point)
-        estimate = replace(estimate, details={**estimate.details, **details})
+        estimate = estimate.with_details(
+            strategy=Strategy.LINES.for_cases(cases.size),
+            approximations=Approximations(first.pf[cases]),
+            modes=listed,
+        )
         passed = sampled.sound(effort) & ~matters(left_out, sampled.pf, effort) & (sampled.undefined == 0)
         passed &= ~is_refuted
         return Tried(cases, with_undefined(estimate, sampled.undefined, effort), passed)
 
-    for found in of_like_cases(problem, branches, left, effort):
+    for found in by_envelopes(problem, branches, left, effort):
         yield (like := checked(*found))
         left = np.setdiff1d(left, like.cases[like.passed])
     if left.size:

@@ -1,7 +1,11 @@
-"""The shorter way for the neighbours of a reference case.
+"""The route of `auto` for cases that are near a solved reference case.
 
-Each finds its own modes: in the branches of g, from the reference's, and from wide samples. With several modes
-it samples about its own design points; with one, or where that does not serve, from the reference's mixture.
+1. Each case finds its own modes: in its branches, by searches from the reference case's design points, and
+   by wide samples.
+2. With several modes, it samples unit normals about its own design points.
+3. With one mode, or where step 2 fails, it samples the reference case's mixture, moved with the design point.
+
+A case is handed back if a mode that matters lies away from what was sampled, or if its weights are unsound.
 """
 
 from collections.abc import Iterator
@@ -10,18 +14,19 @@ from dataclasses import replace
 import numpy as np
 
 from howsafe.arrays import Floats, Integers, Mask
-from howsafe.solvers.auto.one_case import COMMON, Solved
+from howsafe.solvers.auto.case import COMMON, Solved
 from howsafe.solvers.design_point.search import Search, norm, search
 from howsafe.solvers.estimate import Effort, Estimate
-from howsafe.solvers.modes.failure_modes import SAMPLING_TOLERANCE, UNSEEN_WIDTH, Modes, branch_modes
+from howsafe.solvers.modes.failure_modes import SAMPLING_TOLERANCE, UNSEEN_WIDTH, Modes
+from howsafe.solvers.modes.find import Depth, find_modes
 from howsafe.solvers.modes.multimodal import matters, sample_modes, weighty
 from howsafe.solvers.modes.shares import MOST_LISTED, mixture_proposal, mode_details
-from howsafe.solvers.modes.wide_samples import undefined_near, with_other_modes
+from howsafe.solvers.modes.wide_samples import undefined_near
 from howsafe.solvers.problem import Complement, Problem
 from howsafe.solvers.sampling.mixture_sampling import MixtureEstimate, sample
 from howsafe.solvers.sampling.stopping import complement_of, with_undefined
 
-# The variance of one sample, over pf squared, up to which a neighbour is cheaper than a reference. A plane has
+# Up to this variance of one sample, over pf squared, this route is cheaper than the full search. A plane has
 # about 5, and a corner of two planes 25.
 _MOST_VARIANCE = 80
 # A mixture covers a mode whose design point is this near to one of its own, in standard deviations.
@@ -30,13 +35,13 @@ _COVERED = 1.5
 _WIDENED_SHARE = 0.1
 # How far beyond beta g must be defined, in standard deviations.
 _DEFINED_BEYOND = 2
-# Nearer to one, beta needs the other side sampled.
+# Above this pf, beta is accurate only if the other side is sampled.
 _MOST_PF = 1 - COMMON / 2
 _TRACKING_STEPS = 40
 
 
 class Neighbours:
-    """`first` is FORM's search in each. `tried_alone` marks those that sampled about their own points."""
+    """`first` is FORM's search in each case. `tried_alone` marks the cases that took step 2."""
 
     def __init__(self, problem: Problem, reference: Solved, first: Search, effort: Effort) -> None:
         assert reference.mixture is not None and reference.modes is not None
@@ -76,7 +81,9 @@ class Neighbours:
         return min(effort.budget(2**62), max(int(variance / effort.cov**2), effort.min_samples))
 
     def _tracked(self) -> tuple[Floats, Mask, Integers]:
-        """Where the reference's design points lie in each case, which were found there, and the calls spent."""
+        """Follows the reference case's design points into each case. Gives them, which converged, and the
+        calls.
+        """
         points = np.repeat(self.reference_points.T[:, :, None], self.problem.size, axis=2)
         followed, calls = np.zeros(points.shape[::2], dtype=bool), np.zeros(self.problem.size, dtype=int)
         # The branches of g give their own points, and a corner cannot be tracked along the slope.
@@ -94,15 +101,15 @@ class Neighbours:
         return points, followed, calls
 
     def _modes(self, tracked: Floats, followed: Mask, calls: Integers) -> Modes:
-        modes = branch_modes(self.problem, self.problem.system(), 1e-3)
-        modes = modes.with_mode(self.first.point, self.first.converged & self.rare)
+        first = replace(self.first, converged=self.first.converged & self.rare)
+        modes = find_modes(self.problem, Depth.SLOPE, first=first, tolerance=1e-3, any_side=True)
         for points, found in zip(tracked, followed, strict=True):
             modes = modes.with_mode(points, found & self.rare)
         if not self.reference.regular:  # its regions without a design point account for failures too
             for points in tracked:
                 modes = modes.with_mode(points, self.rare)
         modes = replace(modes, calls=modes.calls + calls)
-        return with_other_modes(self.problem, modes, self.effort.generator(1, 0))
+        return find_modes(self.problem, Depth.WIDE_SAMPLES, self.effort.generator(1, 0), known=modes)
 
     def _about_own_points(self, cases: Integers, modes: Modes) -> tuple[Integers, Estimate]:
         part, effort = self.problem.take(cases), self.effort.reseeded(8)
@@ -153,10 +160,11 @@ class Neighbours:
     def _kept(
         self, cases: Integers, sampled: MixtureEstimate, points: Floats, calls: Integers, passed: Mask
     ) -> tuple[Integers, Estimate]:
-        design_point, details = mode_details(points, sampled.shares)
-        details["strategy"] = np.full(cases.size, self.reference.estimate.details["strategy"][0])
-        estimate = sampled.estimate(calls + sampled.samples, design_point)
-        estimate = replace(estimate, details={**estimate.details, **details})
+        design_point, listed = mode_details(points, sampled.shares)
+        strategy = np.repeat(np.asarray(self.reference.estimate.details.strategy), cases.size)
+        estimate = sampled.estimate(calls + sampled.samples, design_point).with_details(
+            modes=listed, strategy=strategy
+        )
         estimate = complement_of(estimate, sampled.undefined) if self.reference.flipped else estimate
         kept = np.flatnonzero(passed & sampled.sound(self.effort) & (sampled.pf < _MOST_PF))
         return cases[kept], with_undefined(estimate, sampled.undefined, self.effort).take(kept)

@@ -15,11 +15,12 @@ from howsafe.arrays import Floats
 from howsafe.solvers.by_openturns.event import Failure
 from howsafe.solvers.estimate import Effort, Estimate
 from howsafe.solvers.problem import Problem
-from howsafe.solvers.sampling.mixture_sampling import MOST_TAIL_INDEX, TAIL, MixtureEstimate, hill_index
+from howsafe.solvers.sampling.mixture_sampling import MixtureEstimate
 from howsafe.solvers.sampling.monte_carlo import MOST_CALLS, counted
 from howsafe.solvers.sampling.proposals import AboutPoints
 from howsafe.solvers.sampling.stopping import more_samples
 from howsafe.solvers.sampling.subset import CHAIN_LENGTH, Run
+from howsafe.solvers.weights import MOST_TAIL_INDEX, TAIL, effective_size_of_sums, hill_index
 
 _FIRST_SAMPLES = 1000
 _NUMBERS_A_BLOCK = 2**18
@@ -113,8 +114,7 @@ def sample(problem: Problem, proposal: AboutPoints, effort: Effort, budget: int)
         np.array([getattr(run, name) for run in runs])
         for name in ("total", "squares", "undefined", "samples", "cov", "largest")
     )
-    with np.errstate(all="ignore"):
-        effective = total**2 / squares
+    effective = effective_size_of_sums(total, squares)
     return MixtureEstimate(
         total / samples, cov, undefined / samples, samples, effective, hill_index(largest), proposal.shares.T
     )

@@ -1,4 +1,7 @@
-"""The first-order reliability method."""
+"""The first-order reliability method (Hasofer and Lind 1974): pf = Phi(-beta).
+
+beta is the distance from the origin to the nearest point of g = 0 in standard normal space.
+"""
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,7 +12,7 @@ from howsafe.solvers.design_point.search import Search, Searching, dot, norm, se
 from howsafe.solvers.design_point.system import by_cut_sets
 from howsafe.solvers.estimate import Effort, Estimate, unsampled
 from howsafe.solvers.problem import Problem, slopes
-from howsafe.status import Notes, Status, note
+from howsafe.status import Code, Notes, Status, note
 
 # OpenTURNS needs some 20 ms for a case that is hard, so a batch may hand it only so many.
 MOST_SINGLE_CASES = 100
@@ -51,7 +54,12 @@ def design_points(problem: Problem, search: Searching = search) -> tuple[Search,
 
     point[:, ~sound] = np.nan
     notes = (
-        note(undefined, Status.FAILED, "g is undefined at the median of the variables; check its formula")
+        note(
+            undefined,
+            Status.FAILED,
+            "g is undefined at the median of the variables; check its formula",
+            Code.UNDEFINED,
+        )
         + note(
             ~sound & ~undefined,
             Status.FAILED,

@@ -12,6 +12,7 @@ from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
 from howsafe.arrays import Floats
 from howsafe.solvers.design_point.joint import Planes
 from howsafe.solvers.problem import in_blocks
+from howsafe.solvers.weights import effective_size
 
 # A plane that the others determine is given this much scatter of its own, to keep the result continuous.
 _SOFTNESS = 5e-3
@@ -75,7 +76,7 @@ def union_shares(modes: Sequence[Planes], count: int) -> tuple[Floats, Floats]:
             top = logs.max(axis=1)
             weights = np.exp(logs - top[:, None])
             parts[index, cases] = (weights / failing).mean(axis=1) * np.exp(top)
-            points[index, cases] = weights.sum(axis=1) ** 2 / (weights**2).sum(axis=1)
+            points[index, cases] = effective_size(weights)
     return parts, points
 
 

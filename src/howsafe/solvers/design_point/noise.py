@@ -11,7 +11,7 @@ import numpy as np
 
 from howsafe.arrays import Floats, Mask
 from howsafe.solvers.estimate import Effort, Estimate
-from howsafe.solvers.problem import Problem, System, View, g_at_median
+from howsafe.solvers.problem import Evaluation, Problem, System, View, g_at_median
 from howsafe.status import Status, note
 
 # Unevenly spaced, lest the rounding repeat. The line is long enough to cross a digit of any usable solver,
@@ -39,20 +39,24 @@ class _WithStep(View):
     length: float
 
     @property
-    def step(self) -> float:
-        return self.length
+    def evaluation(self) -> Evaluation:
+        return replace(self.inner.evaluation, difference_step=self.length)
 
     def system(self, safe: bool = False) -> System | None:
         system = self.inner.system(safe)
-        return system and system.with_margins(lambda each: replace(self, inner=each) if each.step else each)
+        return system and system.with_margins(
+            lambda each: each if each.evaluation.has_gradient else replace(self, inner=each)
+        )
 
 
 def allowing_for_noise(
     method: Callable[[Problem, Effort], Estimate], problem: Problem, effort: Effort
 ) -> Estimate:
-    cut_sets = system.cut_sets if problem.step and (system := problem.system()) else ()
-    rough = [margin for each in cut_sets for margin in each.margins if margin.step]
-    if not problem.step or (cut_sets and not rough):  # the steps of a count are branches, not noise
+    if problem.evaluation.has_gradient:
+        return method(problem, effort)
+    cut_sets = system.cut_sets if (system := problem.system()) else ()
+    rough = [margin for each in cut_sets for margin in each.margins if not margin.evaluation.has_gradient]
+    if cut_sets and not rough:  # the steps of a count are branches, not noise
         return method(problem, effort)
     gauge = _Gauge(problem)
     noise = gauge.noise_at_median()
@@ -60,7 +64,7 @@ def allowing_for_noise(
     for branch in map(_Gauge, rough):
         noise = np.maximum(noise, branch.noise_at_median())
         gauge.calls += branch.calls
-    step = max(problem.step, min(_step_for(noise).max(), LONGEST_STEP))
+    step = max(problem.evaluation.difference_step, min(_step_for(noise).max(), LONGEST_STEP))
     estimate = method(_WithStep(problem, step), effort)
 
     # g has another size at the design point, and so other digits.
@@ -83,7 +87,7 @@ def _step_for(noise: Floats) -> Floats:
 
 
 def _matters(problem: Problem, noise: Floats) -> Mask:
-    return _step_for(_MARGIN * noise) > problem.step
+    return _step_for(_MARGIN * noise) > problem.evaluation.difference_step
 
 
 class _Gauge:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from howsafe.arrays import Floats, Integers, Mask
+from howsafe.numerics import bisect
 from howsafe.solvers.problem import Problem, slope_cost, slopes
 
 # The distance from a stationary point, in standard deviations, at which beta is exact to about its square.
@@ -67,7 +68,7 @@ def norm(a: Floats) -> Floats:
 
 def tolerance_of(problem: Problem) -> float:
     """How near to stationary a point can be shown to be, given the precision of the gradient."""
-    return max(_TOLERANCE, problem.step)
+    return max(_TOLERANCE, problem.evaluation.difference_step)
 
 
 def plane(g: Floats, gradient: Floats) -> tuple[Floats, Floats, Floats]:
@@ -145,9 +146,8 @@ def search(problem: Problem, start: Floats | None = None, steps: int = 100, tole
 
 def to_boundary(problem: Problem, failed: Floats, halvings: int = 6) -> Floats:
     """Points just inside the failure domain, on the way from the origin to failed points, one a case."""
-    safe, unsafe = np.zeros(problem.size), np.ones(problem.size)
-    for _ in range(halvings):
-        middle = (safe + unsafe) / 2
-        fails = problem.values((middle * failed)[:, :, None])[:, 0] <= 0
-        safe, unsafe = np.where(fails, safe, middle), np.where(fails, middle, unsafe)
-    return unsafe * failed
+
+    def fails(share: Floats) -> Mask:
+        return problem.values((share * failed)[:, :, None])[:, 0] <= 0
+
+    return bisect(fails, np.zeros(problem.size), np.ones(problem.size), halvings)[1] * failed

@@ -1,4 +1,12 @@
-"""The second-order reliability method, by the formulas of Breitung, Hohenbichler and Tvedt."""
+"""The second-order reliability method, by the formulas of Breitung, Hohenbichler and Tvedt.
+
+With k_i as the principal curvatures at the design point, Breitung's formula is
+
+    pf = Phi(-beta) * product of (1 + beta k_i)^(-1/2)
+
+Hohenbichler's has phi(beta) / Phi(-beta) in the place of beta within the product, and Tvedt's adds two
+further terms. Where the three disagree, the result is `doubtful`.
+"""
 
 from dataclasses import replace
 
@@ -9,7 +17,7 @@ from howsafe.arrays import Floats, Integers, Mask
 from howsafe.solvers.design_point.form import design_points, estimate_at
 from howsafe.solvers.design_point.search import Search, Searching, norm, search
 from howsafe.solvers.design_point.system import Curvature, SystemEstimate, by_cut_sets
-from howsafe.solvers.estimate import Effort, Estimate
+from howsafe.solvers.estimate import Approximations, Details, Effort, Estimate
 from howsafe.solvers.problem import Problem, slope_cost, slopes
 from howsafe.status import Status, note
 
@@ -63,17 +71,13 @@ def _second_order(first: Estimate, far_side: Floats, median_fails: Mask | bool) 
     text = (
         'the surface curves too much at the design point for the SORM formulas to agree; use method = "auto"'
     )
-    details = {
-        "pf_form": first.pf,
-        "pf_breitung": breitung,
-        "pf_hohenbichler": hohenbichler,
-        "pf_tvedt": tvedt,
-    }
+    details = Details(approximations=Approximations(first.pf, breitung, hohenbichler, tvedt))
     return replace(first, pf=pf, notes=first.notes + note(disagree, Status.DOUBTFUL, text), details=details)
 
 
 def curvature_step(problem: Problem) -> float:
-    return float(np.clip(_CURVATURE_BY_SLOPE * problem.step, *_CURVATURE_STEPS)) if problem.step else 1e-4
+    step = problem.evaluation.difference_step
+    return float(np.clip(_CURVATURE_BY_SLOPE * step, *_CURVATURE_STEPS)) if step else 1e-4
 
 
 def curvatures(problem: Problem, point: Floats, normal: Floats) -> Floats:

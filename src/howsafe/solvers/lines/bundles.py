@@ -9,9 +9,9 @@ from scipy.special import log_ndtr, ndtri_exp
 from howsafe.arrays import Floats, Integers, Mask
 from howsafe.solvers.design_point.search import Search, norm
 from howsafe.solvers.estimate import Effort
-from howsafe.solvers.modes.failure_modes import Modes, branch_modes
+from howsafe.solvers.modes.failure_modes import Modes
+from howsafe.solvers.modes.find import Depth, find_modes
 from howsafe.solvers.modes.multimodal import weighty
-from howsafe.solvers.modes.wide_samples import with_other_modes
 from howsafe.solvers.problem import LARGEST_INDEX, CutSet, Problem, System, slope_cost, slopes
 from howsafe.solvers.proof import Readable, is_convex, is_monotone
 from howsafe.solvers.sampling.stopping import LEFT_OUT
@@ -59,7 +59,13 @@ class Branches:
 
     @classmethod
     def searched(cls, system: System) -> "Branches":
-        return cls(system, tuple(branch_modes(x.margins[0], System((x,)), 0) for x in system.cut_sets))
+        return cls(
+            system,
+            tuple(
+                find_modes(x.margins[0], Depth.BRANCHES, system=System((x,)), tolerance=0)
+                for x in system.cut_sets
+            ),
+        )
 
     def take(self, cases: Integers) -> "Branches":
         system = self.system.with_margins(lambda margin: margin.take(cases))
@@ -79,8 +85,9 @@ class Branches:
         found = list(self.modes)
         for index, cut_set in enumerate(self.system.cut_sets):
             if len(cut_set.margins) == 1 and not is_convex(cut_set.margins[0]).all():
-                found[index] = with_other_modes(
-                    cut_set.margins[0], found[index], effort.generator(1, index), samples
+                margin, random = cut_set.margins[0], effort.generator(1, index)
+                found[index] = find_modes(
+                    margin, Depth.WIDE_SAMPLES, random, known=found[index], samples=samples
                 )
         return replace(self, modes=tuple(found))
 

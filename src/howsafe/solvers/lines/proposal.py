@@ -1,6 +1,9 @@
-"""Line sampling as importance sampling: a random line, and on it a point beyond where it enters failure.
+"""Line sampling, written as importance sampling (Koutsourelakis, Pradlwarter and Schuëller 2004).
 
-The weight is the probability of that half-line. The point shows whether the half-line still fails there, and
+    pf = E[ Phi(-t) ]
+
+t is the distance at which a random line, parallel to the direction of a design point, enters failure. One
+random point on the line beyond t is then evaluated too. It shows whether the line still fails there, and
 which of several modes it counts for, so that nothing is counted twice (as in Karp and Luby 1983).
 """
 
@@ -20,8 +23,8 @@ from howsafe.solvers.problem import Problem
 from howsafe.solvers.sampling.mixture_sampling import MixtureEstimate, sample
 from howsafe.solvers.sampling.proposals import WIDENING
 
-# Fewer lines often reach the error, but only seem to: they miss where the surface bends towards the median.
-# So many, with this share of them drawn wider, meet such a place as often as importance sampling does.
+# Fewer lines often seem to reach the error, but they miss places where the surface curves towards the median.
+# With so many, and this share of them drawn wider, such a place is met as often as by importance sampling.
 FIRST_LINES, _WIDENED_SHARE = 256, 0.25
 # The error of a crossing may change its line's weight by this part of the asked error.
 _CROSSING_ERROR = 0.1

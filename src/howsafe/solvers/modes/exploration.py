@@ -1,8 +1,9 @@
-"""Finds where one case fails, in ways that do not all follow the slope of g.
+"""The full search for the failure modes of one case, in ways that do not all follow the slope of g.
 
-Samples of an inflated normal meet a mode at a distance b with probability Phi(-b / scale) in any
-dimension, however flat g is towards it. From the failures that no known design point accounts for,
-gradient searches find more design points, and random walks find the modes that have none.
+1. Samples of a normal with the standard deviation s meet a mode at the distance b with the probability
+   Phi(-b / s). That holds in any dimension, and however flat g is towards the mode.
+2. From each failed sample that no known design point explains, a gradient search looks for another.
+3. From those that remain, random walks within the failure domain find the modes without a design point.
 """
 
 from dataclasses import dataclass
@@ -19,12 +20,13 @@ from howsafe.solvers.modes.wide_samples import EXPLAINED
 from howsafe.solvers.problem import Problem
 from howsafe.solvers.sampling.subset import walk
 
-# Three widths of so many samples meet a half-space as near as beta some 400 times.
+# With so many samples at each of three widths, about 400 fall in a half-space at the distance beta.
 _POINTS_A_SCALE = 1800
 # The widths where nothing is known of beta.
 _BLIND_SCALES = (0.6, 1.5, 2, 3, 4, 6, 10, 16)
 _MOST_SEARCHES = 600
-# A point this far on the way to a known plane starts no search, and a walk that gets this far has arrived.
+# As shares of the way to a known design point's plane. A failure beyond the first starts no search, and a
+# walk beyond the second has arrived in that mode.
 _NO_SEARCH, _ARRIVED = 0.95, 0.9
 # From here on, a few thousand samples cannot tell the mean of each variable from noise.
 MANY_VARIABLES = 60
@@ -34,7 +36,11 @@ _CHAINS = 80
 
 @dataclass(frozen=True)
 class Exploration:
-    """Points are columns. `complete` is false if new design points were still turning up."""
+    """Points are columns. `landmarks` mark regions that have no design point, and `chain_samples` are from
+    the walks.
+
+    `complete` is false if new design points were still being found when the searches ran out.
+    """
 
     design_points: Floats
     landmarks: Floats

@@ -1,4 +1,8 @@
-"""The failure modes of many cases at once, as far as they are known: a point and a weight for each."""
+"""The failure modes of many cases at once: a design point and a first-order probability for each.
+
+For one margin that probability is Phi(-beta). For a cut set of several, it is the multinormal probability
+beyond all their planes. Between two planes that face each other at a small distance w, it is w phi(beta).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -15,12 +19,12 @@ from howsafe.solvers.problem import Problem, System
 SAME_MODE = 0.7
 # A point to sample about need be no nearer to the design point than this.
 SAMPLING_TOLERANCE = 0.02
-# The lattice can miss a thin wedge, which is taken to hold at least this share of its half-space.
+# The lattice rule can miss a thin wedge, so a wedge is given at least this share of its half-space.
 _THINNEST = 1e-3
-# Two planes that face each other enclose a band. Samples seldom hit one narrower than the first width, and
-# the lattice, or a short sample, may miss one narrower than the second.
+# Two planes whose normals have this dot product enclose a band. Samples seldom hit a band narrower than the
+# first width. The lattice rule or a short sample may miss one narrower than the second.
 _FACING, UNSAMPLED_WIDTH, UNSEEN_WIDTH = -1 + 1e-8, 0.02, 0.1
-# A mode with this share of pf to first order is due many samples, however far off the first order is.
+# A mode with this first-order share of pf must show in the sample, however inexact that share is.
 _DUE = 0.1
 TOO_THIN = (
     "a failure mode that may matter is too thin to sample; integrate over it by hand, or check its width"
@@ -29,11 +33,11 @@ TOO_THIN = (
 
 @dataclass(frozen=True)
 class Modes:
-    """`points` is (modes, dimension, cases), and `logs` the logarithm of each one's first-order pf.
+    """`points` is (modes, dimension, cases), and `logs` holds the logarithm of each mode's first-order pf.
 
-    A place that a case does not fill has NaN and -inf. `unresolved` is the logarithm of what may lie in
-    modes whose design point was not found, and `bands` of what lies in bands, of which `band_width` is
-    the thinnest.
+    A case with fewer modes is padded with NaN and -inf. `unresolved` is the log of the probability that may
+    lie in modes whose design point was not found. `bands` is that of thin bands, and `band_width` the least
+    of their widths.
     """
 
     points: Floats
@@ -58,14 +62,14 @@ class Modes:
 
     @property
     def log_bounds(self) -> Floats:
-        """Of the half-space beyond each point, which holds all of a convex mode."""
+        """The log probability of the half-space beyond each point, which holds all of a convex mode."""
         return np.where(self.logs > -np.inf, log_ndtr(-norm(self.points.transpose(1, 0, 2))), -np.inf)
 
     def unmet(self, pf: Floats, empty: Mask | None = None, width: float = UNSAMPLED_WIDTH) -> Floats:
-        """The logarithm of what lies in modes that are too thin for a sample that gave pf.
+        """The log probability of the modes that a sample which gave pf has probably missed.
 
-        These are the bands under a width, unless they hold nearly all of the first-order pf and pf agrees;
-        and the weighty ones among the modes in which the sample was `empty`.
+        These are the bands narrower than `width`, unless they make up the first-order pf and the sample
+        agrees with that. They are also the important modes in which the sample was `empty`.
         """
         with np.errstate(all="ignore"):
             met = (self.bands > self.log_total - 0.1) & (np.abs(np.log(pf) - self.log_total) < 0.2)
@@ -128,8 +132,8 @@ def branch_modes(
 
 
 def band_of(planes: Planes) -> tuple[Floats, Floats, Floats, Floats]:
-    """The least room between two planes that face each other, or infinity; the logarithm of the probability
-    in it; and its normal and its middle beside the design point, as (dimension, cases).
+    """The width of the narrowest band between two facing planes, or infinity. Also its log probability, and
+    its normal and its middle point as (dimension, cases).
     """
     facing = np.einsum("mdc,ndc->mnc", planes.normals, planes.normals) < _FACING
     room = -(planes.distances[:, None] + planes.distances)

@@ -1,4 +1,8 @@
-"""Importance sampling about all the modes of each case, and its use as a check on another method."""
+"""Importance sampling about all modes of each case, and its use as a check on another method.
+
+Each mode gets a unit normal, with a share of the samples that is proportional to its first-order pf to the
+power `SHARE_POWER`.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,19 +11,18 @@ import numpy as np
 from scipy.special import softmax
 
 from howsafe.arrays import Floats, Integers, Mask
-from howsafe.solvers.design_point.search import search
 from howsafe.solvers.estimate import Effort, Estimate
-from howsafe.solvers.modes.failure_modes import SAMPLING_TOLERANCE, TOO_THIN, Modes, branch_modes
-from howsafe.solvers.modes.wide_samples import WIDE_SAMPLES, with_other_modes
+from howsafe.solvers.modes.failure_modes import TOO_THIN, Modes
+from howsafe.solvers.modes.find import Depth, find_modes
 from howsafe.solvers.problem import Problem, in_blocks
 from howsafe.solvers.sampling.mixture_sampling import MixtureEstimate, sample
 from howsafe.solvers.sampling.proposals import AboutPoints
 from howsafe.solvers.sampling.stopping import LEFT_OUT
 from howsafe.status import Status, note
 
-# A mode is sampled from this share of the first-order pf on, which allows for FORM being far off.
+# A mode is sampled if it has this share of the first-order pf. The share is low because FORM may be far off.
 _LEAST_SAMPLED = 1e-4
-# Below one, a lesser mode gets more than its share of the samples, for the same reason.
+# A power below 1 gives a minor mode more than its share of the samples, for the same reason.
 SHARE_POWER = 0.7
 # The most numbers in the design points of a batch of cases.
 _NUMBERS_AT_ONCE = 2**22
@@ -36,13 +39,6 @@ def batches(problem: Problem) -> list[Integers]:
     margins = sum(len(each.margins) for each in system.cut_sets) if system else 1
     step = max(1, _NUMBERS_AT_ONCE // (problem.dimension * max(margins, 8)))
     return in_blocks(problem.size, step)
-
-
-def all_modes(problem: Problem, random: np.random.Generator, samples: int = WIDE_SAMPLES) -> Modes:
-    """Those of the branches, the one that the slope leads to, and those that wide samples show."""
-    modes, first = branch_modes(problem, problem.system()), search(problem, None, 30, SAMPLING_TOLERANCE)
-    modes = modes.with_mode(first.point, first.converged & (first.beta > 0))
-    return with_other_modes(problem, replace(modes, calls=modes.calls + first.calls), random, samples)
 
 
 def weighty(modes: Modes, log_total: Floats | None = None) -> Mask:
@@ -87,7 +83,9 @@ def with_mode_check(
         cases = cases[estimate.pf[cases] < 0.5]
         if not cases.size:
             continue
-        modes = all_modes(problem.take(cases), check.generator(1, cases[0]), samples)
+        modes = find_modes(
+            problem.take(cases), Depth.WIDE_SAMPLES, check.generator(1, cases[0]), samples=samples
+        )
         if also is not None:
             modes = modes.with_mode(also[:, cases], np.ones(cases.size, dtype=bool))
         calls[cases] += modes.calls

@@ -1,4 +1,8 @@
-"""The rare branches of a random formula, and weighted points that visit them."""
+"""The rare branches of a random formula, and weighted points that visit them.
+
+A rare branch may hold much of a mean, as a rare loss does. So half of the points are moved to the design
+points p_k of the branches, and each point is weighted by phi(u) / (phi(u) / 2 + sum of s_k phi(u - p_k)).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,11 +13,12 @@ from scipy.special import log_ndtr
 from howsafe.arrays import Floats, Integers, Mask
 from howsafe.solvers.design_point.joint import joint_design_point
 from howsafe.solvers.design_point.search import dot, norm
-from howsafe.solvers.modes.failure_modes import UNSAMPLED_WIDTH, Modes, band_of, branch_modes
-from howsafe.solvers.modes.wide_samples import with_other_modes
+from howsafe.solvers.modes.failure_modes import UNSAMPLED_WIDTH, Modes, band_of
+from howsafe.solvers.modes.find import Depth, find_modes
 from howsafe.solvers.problem import Problem, System
 
-# A branch nearer than the first gets plain samples enough. One beyond the second has a chance below 1e-32.
+# A branch nearer than the first distance gets enough plain samples. One beyond the second has a probability
+# below 1e-32.
 _NEAREST, _FARTHEST = 1.5, 12.0
 # Thousands of plain samples meet a branch that is this likely, even if its design point is not found.
 _SEEN, _NEGLIGIBLE = np.log(1e-3), np.log(1e-15)
@@ -109,7 +114,7 @@ def rare_branches(
     unresolved = np.zeros(len(found.calls), dtype=bool)
     bands = []
     for piece, system in pieces:
-        modes = branch_modes(piece, system)
+        modes = find_modes(piece, Depth.BRANCHES, system=system)
         if (is_thin := modes.band_width < UNSAMPLED_WIDTH).any():
             width, across, normal, middle = band_of(joint_design_point(system.cut_sets[0].margins, 40, 0))
             chance = np.where(is_thin, np.exp(across), 0)
@@ -117,7 +122,7 @@ def rare_branches(
         unresolved |= (modes.unresolved > _NEGLIGIBLE) & (modes.unresolved < _SEEN)
         distance = norm(modes.points.transpose(1, 0, 2))
         if widely and ((distance > _NEAREST) & (distance < _FARTHEST)).any():
-            modes = with_other_modes(piece, modes, random)
+            modes = find_modes(piece, Depth.WIDE_SAMPLES, random, known=modes)
         for point, log in zip(modes.points, modes.logs, strict=True):
             found = found.with_mode(point, (log < log_ndtr(-_NEAREST)) & (norm(point) < _FARTHEST), log)
     counts = (found.logs > -np.inf).sum(axis=0)

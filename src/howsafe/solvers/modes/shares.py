@@ -1,4 +1,7 @@
-"""Failure modes: a point for each, and each one's share of pf."""
+"""Splits pf among the failure modes.
+
+A failed sample u counts for the design point p whose plane it lies furthest beyond, by u . p / |p| - |p|.
+"""
 
 from functools import partial
 
@@ -6,13 +9,15 @@ import numpy as np
 
 from howsafe.arrays import Floats, Integers
 from howsafe.solvers.design_point.search import dot, norm
+from howsafe.solvers.estimate import Estimate, ListedModes
 from howsafe.solvers.sampling.adaptive.low_rank_mixture import LowRankMixture
 from howsafe.solvers.sampling.proposals import SharedMixture
 
 MOST_LISTED = 8
 # A mode with less of pf than this is not counted.
 LEAST_SHARE = 1e-3
-# Failures less than halfway to every known plane are a region of their own, if they hold this share of pf.
+# Failures less than halfway to every known plane form a region of their own if they hold the second figure's
+# share of pf. At most so many such regions are added.
 _STRAY_REACH, _STRAY_SHARE, _MOST_REGIONS = 0.5, 0.03, 6
 
 
@@ -55,7 +60,7 @@ def mixture_proposal(mixture: LowRankMixture, points: Floats, shift: Floats | No
     return SharedMixture(mixture, max(points.shape[1], 1), partial(mode_of, points), shift)
 
 
-def mode_details(points: Floats, shares: Floats) -> tuple[Floats, dict[str, np.ndarray]]:
+def mode_details(points: Floats, shares: Floats) -> tuple[Floats, ListedModes]:
     """The design point of the weightiest mode, and the list of modes, weightiest first.
 
     `points` is (modes, dimension, cases) and `shares` is (cases, modes).
@@ -73,4 +78,11 @@ def mode_details(points: Floats, shares: Floats) -> tuple[Floats, dict[str, np.n
     by_case = np.take_along_axis(points.transpose(2, 0, 1), order[:, :, None], axis=1)
     listed[:, : order.shape[1]] = np.where(counted[:, :, None], by_case, np.nan)
     total = (shares >= LEAST_SHARE).sum(axis=1).astype(float)
-    return listed[:, 0], {"mode_count": total, "mode_share": listed_shares, "mode_point": listed}
+    return listed[:, 0], ListedModes(total, listed_shares, listed)
+
+
+def listed_modes(estimate: Estimate) -> ListedModes:
+    """Blank for a method that lists none."""
+    size, dimension = estimate.design_point.shape
+    shapes = (size,), (size, MOST_LISTED), (size, MOST_LISTED, dimension)
+    return estimate.details.modes or ListedModes(*(np.full(shape, np.nan) for shape in shapes))

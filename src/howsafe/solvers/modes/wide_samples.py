@@ -1,4 +1,8 @@
-"""Cheap checks for all cases at once: another failure mode, or a region where g is undefined."""
+"""Cheap checks for all cases at once: for another failure mode, and for a region where g is undefined.
+
+A normal with the standard deviation beta meets any half-space at the distance beta with the probability
+Phi(-1) = 0.16. So a few hundred wide samples show each mode that matters, unless it is small or thin.
+"""
 
 from dataclasses import replace
 
@@ -15,9 +19,9 @@ from howsafe.solvers.problem import LARGEST_INDEX, Problem, in_blocks
 EXPLAINED = 0.8
 # Enough to meet a half-space as near as beta some thirty times, however flat g is towards it.
 WIDE_SAMPLES = 400
-# The samples are from so many times beta wide to beta wide, and at least twice as wide as the standard.
+# The samples' standard deviation runs from this share of beta up to beta, with beta taken as at least 2.
 _NARROWEST, _LEAST_WIDTH = 0.45, 2.0
-# More design points than this, besides those of the branches, lie on a round surface.
+# More new design points than this suggest a round surface, on which the search would never end.
 _MOST_NEW = 24
 # A half-space with this share of the first-order pf does not matter.
 _SLIGHT = 0.01
@@ -27,7 +31,7 @@ _NUMBERS_AT_ONCE = 2**18
 def with_other_modes(
     problem: Problem, modes: Modes, random: np.random.Generator, samples: int = WIDE_SAMPLES
 ) -> Modes:
-    """Look far out in all directions, and follow every failure that no known mode accounts for."""
+    """Takes wide samples, and searches from every failed one that no known mode explains."""
     z = random.standard_normal((problem.dimension, samples)) * np.linspace(_NARROWEST, 1, samples)
     width = np.clip(-ndtri_exp(np.minimum(modes.log_total, 0)), _LEAST_WIDTH, LARGEST_INDEX)
     step, size = max(1, _NUMBERS_AT_ONCE // z.size), problem.size
@@ -64,9 +68,10 @@ def _reach(points: Floats, z: Floats, width: Floats) -> Floats:
 def _followed(
     problem: Problem, modes: Modes, cases: Integers, turns: Integers, failed: Floats
 ) -> tuple[Modes, list[Floats]]:
-    """The modes with what searches from the failed points find, and planes beyond which all is accounted for.
+    """Adds the modes that searches from the failed points find. Also gives planes beyond which all is
+    explained.
 
-    A case has one point for each of its `turns`.
+    `cases` and `turns` give each point's case, and its number within that case.
     """
     found = follow(problem.take(cases), failed)
     known = (norm((modes.points[:, :, cases] - found.point).transpose(1, 0, 2)) < SAME_MODE).any(axis=0)
@@ -96,10 +101,10 @@ def undefined_near(problem: Problem, pf: Floats, margin: float) -> tuple[Mask, I
     undefined, calls = np.zeros(problem.size, dtype=bool), np.zeros(problem.size, dtype=int)
     # Where limits can be proven, g is defined.
     unproven = np.flatnonzero(
-        np.isnan(problem.enclosure(float(radius.max(initial=0)))).any(axis=0) | bool(problem.step)
+        np.isnan(problem.enclosure(float(radius.max(initial=0)))).any(axis=0) | problem.evaluation.is_opaque
     )
     directions = np.hstack([np.eye(count), -np.eye(count)])
-    if not problem.step:
+    if not problem.evaluation.is_opaque:
         scattered = np.random.default_rng(0).standard_normal((count, 64))
         directions = np.hstack([directions, scattered / norm(scattered), directions / 2])
     step = max(1, _NUMBERS_AT_ONCE // directions.size)

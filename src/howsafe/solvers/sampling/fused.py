@@ -40,7 +40,7 @@ _SIGNATURE = "void(int64, CPointer(uint64), CPointer(float64), CPointer(int64))"
 
 def fused(problem: Problem) -> Counter | None:
     """It counts the samples that fail and those that are undefined. None where arrays are as fast."""
-    if not isinstance(problem, Readable) or problem.size > 1 or problem.step:
+    if not isinstance(problem, Readable) or problem.size > 1 or problem.evaluation.is_opaque:
         return None
     formula, methods, coefficients = problem.as_sampled()
     nodes = ordered([formula])

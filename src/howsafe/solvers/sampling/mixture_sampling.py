@@ -1,4 +1,10 @@
-"""Importance sampling from a proposal that lies where each case fails, for all cases at once."""
+"""Importance sampling of pf from a fixed proposal q, for all cases at once.
+
+    pf = mean of w,    w = 1(g(u) <= 0) phi(u) / q(u),    cov^2 = sum of w^2 / (sum of w)^2 - 1 / n
+
+Groups of cases share their random numbers and run on threads, unlike those of `adaptive.estimate`. Line
+sampling is one such proposal.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -6,17 +12,15 @@ import numpy as np
 
 from howsafe import progress
 from howsafe.arrays import Floats, Integers, Mask
-from howsafe.solvers.estimate import Effort, Estimate, interval
+from howsafe.solvers.estimate import Details, Effort, Estimate, interval
 from howsafe.solvers.problem import Problem, threaded
 from howsafe.solvers.sampling.convergence import SIZES, Trace
 from howsafe.solvers.sampling.proposals import Proposal
 from howsafe.solvers.sampling.stopping import SHARING, more_samples
+from howsafe.solvers.weights import MOST_TAIL_INDEX, TAIL, effective_size_of_sums, greatest, hill_index
 
-# Above this shape of the weights' tail, their mean converges too slowly to trust (Vehtari et al. 2024).
-MOST_TAIL_INDEX = 0.7
-# The greatest weights, from which that shape is estimated.
-TAIL = 50
-# The first sample has about as many failures as a plane needs for a cov of 0.07, or less if less is asked.
+# The first sample gives a plane a cov of about 0.07. It is smaller, down to the second figure, if a larger
+# cov was asked for.
 _FIRST_SAMPLES, _FEWEST_SAMPLES = 1000, 400
 _NUMBERS_A_BLOCK = 2**18
 
@@ -40,8 +44,7 @@ class MixtureEstimate:
     def estimate(self, calls: Integers, design_point: Floats) -> Estimate:
         pf = np.minimum(self.pf, 1)
         lower, upper = interval(pf, self.cov)
-        details = {"effective_size": self.effective_size, "pareto_k": self.tail_index}
-        details |= {} if self.trace is None else {"trace": self.trace}
+        details = Details(effective_size=self.effective_size, tail_index=self.tail_index, trace=self.trace)
         return Estimate(pf, self.cov, lower, upper, calls, design_point, details=details)
 
 
@@ -80,7 +83,7 @@ class _Tally:
             else np.bincount(places, weights.ravel(), len(cases) * count).reshape(-1, count)
         )
         self.samples[cases] += g.shape[1]
-        self.largest[cases] = np.sort(np.hstack([self.largest[cases], weights]), axis=1)[:, -TAIL:]
+        self.largest[cases] = greatest(self.largest[cases], weights)
         if (undefined := np.isnan(g)).any():
             self.undefined[cases] += np.sum(np.exp(log_weights), axis=1, where=undefined)
 
@@ -106,16 +109,10 @@ class _Tally:
                 np.sqrt(np.maximum((squares + self._unseen(cases)) / total**2 - 1 / samples, 0)),
                 self.undefined[cases] / samples,
                 samples,
-                total**2 / squares,
+                effective_size_of_sums(total, squares),
                 hill_index(largest),
                 self.by_region[cases] / total[:, None],
             )
-
-
-def hill_index(largest: Floats) -> Floats:
-    """Hill's (1975) estimate of the tail index, from the greatest values of each row in rising order."""
-    with np.errstate(all="ignore"):
-        return np.nan_to_num(np.log(largest[:, 1:] / largest[:, :1]).mean(axis=1), nan=np.inf, posinf=np.inf)
 
 
 def usual_budget(effort: Effort) -> int:

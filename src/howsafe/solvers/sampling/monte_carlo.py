@@ -1,7 +1,10 @@
-"""Plain Monte Carlo, on all cores. Each block has its own stream, so the threads do not change the result."""
+"""Plain Monte Carlo: pf = failures / n, with cov^2 = (1 - pf) / failures.
+
+It runs on all cores. Each block of samples has its own random stream, so the threads do not change the
+result.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -39,7 +42,7 @@ def monte_carlo(problem: Problem, effort: Effort, threads: int | None = None) ->
                 cases = np.arange(first, min(first + group, problem.size))
                 counts[:, cases] = _sample_group(problem.take(cases), effort, budget, first, spread, trace)
     estimate = counted(counts, problem.dimension, effort)
-    return replace(estimate, details={**estimate.details, "trace": trace.values}) if trace else estimate
+    return estimate.with_details(trace=trace.values) if trace else estimate
 
 
 def counted(counts: Integers, dimension: int, effort: Effort) -> Estimate:
@@ -66,7 +69,9 @@ def _sample_group(
 ) -> Integers:
     counts = np.zeros((3, problem.size), dtype=np.int64)
     active, done, block = np.arange(problem.size), 0, 0
-    wanted = min(max(effort.min_samples, _FIRST_IF_COSTLY if problem.step else _FIRST_SAMPLES), budget)
+    wanted = min(
+        max(effort.min_samples, _FIRST_IF_COSTLY if problem.evaluation.is_opaque else _FIRST_SAMPLES), budget
+    )
     kernel, may_compile, expected = None, True, float(wanted)
     while active.size:
         length = max(_SHORTEST_BLOCK, _NUMBERS_A_BLOCK // max(problem.dimension, 4 * active.size))

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from howsafe.arrays import Floats
-from howsafe.solvers.estimate import Effort, Estimate
-from howsafe.status import Status, note
+from howsafe.solvers.estimate import AnyEstimate, Effort, Estimate
+from howsafe.status import Code, Status, note
 
 # So many neighbouring cases share their random numbers. That is faster and keeps a sweep smooth, while
 # the errors of a thousand posterior draws still average out.
@@ -37,7 +37,7 @@ def with_sampling_notes(estimate: Estimate, undefined: Floats, effort: Effort) -
     return with_undefined(replace(estimate, notes=estimate.notes + notes), undefined, effort)
 
 
-def with_undefined(estimate: Estimate, undefined: Floats, effort: Effort) -> Estimate:
+def with_undefined(estimate: AnyEstimate, undefined: Floats, effort: Effort) -> AnyEstimate:
     """Undefined is neither safe nor failed: pf leaves it out, and the interval's upper end takes it in."""
     matters = undefined > LEFT_OUT * effort.cov * estimate.pf
     nothing = undefined >= 1
@@ -47,10 +47,20 @@ def with_undefined(estimate: Estimate, undefined: Floats, effort: Effort) -> Est
         least, more = estimate.pf[0], undefined[0]
         size = f"{more:.3g}, so pf is between {least:.3g} and {least + more:.3g}"
     notes = (
-        note(nothing, Status.FAILED, "g is undefined wherever it was tried; check its formula")
-        + note(matters & ~nothing, Status.DOUBTFUL, f"g is undefined with probability {size}: {bounds}")
+        note(
+            nothing, Status.FAILED, "g is undefined wherever it was tried; check its formula", Code.UNDEFINED
+        )
         + note(
-            (undefined > 0) & ~matters, Status.OK, "g is undefined in a region too improbable to change pf"
+            matters & ~nothing,
+            Status.DOUBTFUL,
+            f"g is undefined with probability {size}: {bounds}",
+            Code.UNDEFINED,
+        )
+        + note(
+            (undefined > 0) & ~matters,
+            Status.OK,
+            "g is undefined in a region too improbable to change pf",
+            Code.UNDEFINED,
         )
     )
     return replace(
@@ -58,7 +68,7 @@ def with_undefined(estimate: Estimate, undefined: Floats, effort: Effort) -> Est
         pf=np.where(nothing, np.nan, estimate.pf),
         upper=np.minimum(estimate.upper + undefined, 1),
         notes=notes + estimate.notes,
-        details={**estimate.details, "pf_undefined": undefined},
+        details=replace(estimate.details, pf_undefined=undefined),
     )
 
 

@@ -1,7 +1,11 @@
 """Subset simulation (Au and Beck 2001), with the adaptive conditional sampling of Papaioannou et al. 2015.
 
-It is written here because `auto` needs what OpenTURNS' does not give: the failed samples, a safe
-passage over plateaus and undefined values, and an error that is measured on independent runs.
+    pf = P(g <= b_1) P(g <= b_2 | g <= b_1) ... P(g <= 0 | g <= b_m)
+
+Each level b keeps a tenth of the samples, and Markov chains from those give the samples of the next level.
+
+It is written here because `auto` needs what OpenTURNS' does not give: the failed samples, a safe passage over
+plateaus and undefined values, and an error that is measured on independent runs.
 """
 
 from collections.abc import Callable

@@ -7,8 +7,8 @@ from scipy.special import ndtri
 
 from howsafe.arrays import Floats, Mask
 from howsafe.solvers.estimate import Effort
-from howsafe.solvers.modes.failure_modes import branch_modes
-from howsafe.solvers.problem import Watched
+from howsafe.solvers.modes.find import Depth, find_modes
+from howsafe.solvers.problem import Complement, Watched
 from howsafe.solvers.surrogate.active_learning import Case
 
 AUDIT_DEPTH = 3.5  # how far beyond β the audit predictions, in standard deviations
@@ -50,7 +50,8 @@ class Branches:
 
 def on_branches(case: Case, random: np.random.Generator) -> Branches:
     watched = Watched(case.problem)
-    modes = branch_modes(watched, watched.system(case.sign < 0), _BRANCH_TOLERANCE, _BRANCH_STEPS)
+    rare = Complement(watched) if case.sign < 0 else watched
+    modes = find_modes(rare, Depth.BRANCHES, tolerance=_BRANCH_TOLERANCE, steps=_BRANCH_STEPS)
     case.learner.calls += watched.counts["calls"]
     points = modes.points[:, None, :, 0]
     distances = np.maximum(np.linalg.norm(points, axis=2, keepdims=True), 1e-9)

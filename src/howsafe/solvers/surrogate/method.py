@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from howsafe import progress
 from howsafe.arrays import Floats, Integers
-from howsafe.solvers.estimate import Effort, Estimate, merged, unsampled
+from howsafe.solvers.estimate import Effort, Estimate, Strategy, merged, unsampled
 from howsafe.solvers.problem import Problem
 from howsafe.solvers.proof import Readable
 from howsafe.solvers.surrogate import audit
@@ -129,7 +129,7 @@ class _Learning:
             estimate = unsampled(
                 nowhere[:, 0], self._calls(), nowhere, note(np.ones(self.size), Status.FAILED, reason)
             )
-            return replace(estimate, details={"strategy": np.full(self.size, "surrogate")})
+            return estimate.with_details(strategy=Strategy.SURROGATE.for_cases(self.size))
         calm, rounds = 0, CALM_ROUNDS if self.unaudited else 1
         while True:
             progress.report(1 - self._left / (self.budget - self.before))
@@ -187,8 +187,8 @@ class _Learning:
             centres = self.predictions[known[nearest]].centres
         prediction = Prediction.of(self.cases[index], centres, self.effort, self.random, brief)
         if not brief:
-            self.predictions[index] = look
-        return look
+            self.predictions[index] = prediction
+        return prediction
 
     def _confirmed(self) -> bool:
         """Tests the process about the design point of each case. Those that differ join the guides."""

@@ -1,4 +1,8 @@
-"""What the process says of one case's pf, and how sure it is."""
+"""The pf of one case as the Gaussian process predicts it, and the error of that.
+
+pf is the weighted share of a population in which the process's mean is on the failing side. Its error is the
+scatter of that share over random paths of the process, together with the sampling error of the population.
+"""
 
 from dataclasses import dataclass
 
@@ -6,11 +10,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 from howsafe.arrays import Floats
-from howsafe.solvers.estimate import Effort, Estimate, interval
-from howsafe.solvers.sampling.adaptive.low_rank_mixture import effective_size
+from howsafe.solvers.estimate import Details, Effort, Estimate, Strategy, interval
 from howsafe.solvers.sampling.stopping import with_undefined
 from howsafe.solvers.surrogate.active_learning import SUSPICION, Case, View
 from howsafe.solvers.surrogate.population import centres_on, draw
+from howsafe.solvers.weights import effective_size
 from howsafe.status import Status, note
 
 MARGIN = 0.75  # the share of the asked error that is left to the process
@@ -90,7 +94,7 @@ class Prediction:
             calls=np.zeros(1, dtype=int),
             design_point=_design_point(case, nearest)[None],
             notes=tuple(each for holds, text in doubts for each in note([holds], Status.DOUBTFUL, text)),
-            details={"strategy": np.array(["surrogate"])},
+            details=Details(Strategy.SURROGATE.for_cases(1)),
         )
         return with_undefined(estimate, np.array([min(undefined, 0.999)]), effort)
 

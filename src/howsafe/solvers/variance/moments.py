@@ -1,4 +1,7 @@
-"""The mean, spread and quantiles of a random formula, on scrambled Sobol' points."""
+"""The mean, spread and quantiles of a random formula, by randomised quasi-Monte Carlo.
+
+Eight independently scrambled Sobol' sequences each give a mean, and the scatter of those gives the error.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,14 +13,15 @@ from howsafe import progress
 from howsafe.arrays import Floats, Mask
 from howsafe.solvers.modes.rare_branches import RareBranches
 from howsafe.solvers.problem import Problem
-from howsafe.solvers.sampling.mixture_sampling import hill_index
 from howsafe.solvers.variance.tails import hides_variance
-from howsafe.status import Notes, Status, note, renumbered
+from howsafe.solvers.weights import hill_index
+from howsafe.status import Code, Notes, Status, note, renumbered
 
 _SCRAMBLES = 8
 # The share of the variance in one sample from which the sample is too small for it.
 _HEAVIEST = 0.25
-# The variance is infinite from a tail index of a half. A sample can tell that once one point has this share.
+# The variance is infinite from a tail index of 0.5 on. A sample can show that once one point has this share
+# of the variance.
 _NOTICEABLE, _INFINITE_VARIANCE = 0.02, 0.5
 HEAVY_TAIL = "has so heavy a tail that its variance is infinite or out of the sample's reach"
 UNREACHED = "has a rare branch that could not be sampled"
@@ -67,7 +71,15 @@ def moments(
     """
     random = np.random.default_rng(seed)
     draws = draws if problem.size % draws == 0 else 1
-    count = 2**4 if problem.step > 1e-4 else 2**6 if draws > 1 else 2**13 if problem.size <= 1000 else 2**10
+    count = (
+        2**4
+        if problem.evaluation.is_external
+        else 2**6
+        if draws > 1
+        else 2**13
+        if problem.size <= 1000
+        else 2**10
+    )
     if rare:
         count = 2 * max(count, 2 ** int(np.ceil(np.log2(4 * len(rare.points)))))
     u = np.hstack([sobol_normals(problem.dimension, count, random) for _ in range(_SCRAMBLES)])[:, None, :]
@@ -115,7 +127,7 @@ def _notes(undefined: Floats, heavy: Mask) -> Notes:
             Status.DOUBTFUL,
             "is undefined or infinite in some samples, which are left out",
         )
-        + note(heavy, Status.DOUBTFUL, f"{HEAVY_TAIL}; use its quantiles")
+        + note(heavy, Status.DOUBTFUL, f"{HEAVY_TAIL}; use its quantiles", Code.HEAVY_TAIL)
     )
 
 

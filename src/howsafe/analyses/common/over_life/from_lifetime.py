@@ -8,13 +8,13 @@ from howsafe.analyses.common.limit_state import OfLimitState
 from howsafe.analyses.common.over_life.settings import OverLife
 from howsafe.analyses.common.required_beta import Targeted
 from howsafe.analyses.common.settings import setting
-from howsafe.conditioning.life.curve import LifeOptions, worst_year
+from howsafe.conditioning.life.curve import LifeOptions
+from howsafe.conditioning.life.estimate import LifeEstimate
 from howsafe.conditioning.life.lives import Life
 from howsafe.errors import InputError, at, shown
 from howsafe.formulas.graph import Node, constant
 from howsafe.model.cases import Cases
 from howsafe.model.model import Model
-from howsafe.solvers.estimate import Estimate
 from howsafe.solvers.methods import Method
 
 
@@ -61,14 +61,16 @@ class MayBeOverLife(OfLimitState, Targeted):
     def solved_inputs(self) -> list[str]:
         return [self._life.time] if self._life and self._life.time else []
 
-    def of_life(self, cases: Cases, limit_state: Node, asked: LifeOptions) -> tuple[Estimate, Estimate]:
+    def of_life(
+        self, cases: Cases, limit_state: Node, options: LifeOptions
+    ) -> tuple[LifeEstimate, LifeEstimate]:
         """The estimate for the whole life, and the one that the target is for."""
         assert self._life is not None
-        whole = self.over_life(cases, self._life._replace(limit_state=limit_state), asked)
-        return whole, worst_year(whole) if self._is_yearly else whole
+        whole = self.over_life(cases, self._life._replace(limit_state=limit_state), options)
+        return whole, whole.worst_year if self._is_yearly else whole
 
     def changes_the_past(self, cases: Cases, count: int) -> np.ndarray:
-        """For each `count` cases in a row: whether their limit states differ in a year that it has stood."""
+        """For each `count` cases in a row: whether their limit states differ in a year before the age."""
         differs, life = np.zeros(cases.size // count, dtype=bool), self._life
         if life is None or not (age := cases[life.age]).any():
             return differs

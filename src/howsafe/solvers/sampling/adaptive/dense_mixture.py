@@ -12,6 +12,7 @@ import numpy as np
 
 from howsafe.arrays import Floats, Integers
 from howsafe.solvers.sampling.adaptive.ridge_shear import RidgeShear
+from howsafe.solvers.weights import effective_size
 
 # A fitted variance is raised by this factor: too narrow costs far more than too wide.
 _INFLATION = 1.15
@@ -98,7 +99,7 @@ class DenseMixture:
         for _ in range(_EM_STEPS):
             members: Floats = fit.memberships(u, straight)[0] * weights[:, None]
             earned, members = members.sum(axis=2), normalised(members)
-            size = (earned > 1e-12) / np.maximum((members**2).sum(axis=2), 1e-300)
+            size = (earned > 1e-12) * effective_size(members)
             centres, spreads = np.empty_like(self.means), np.empty_like(covariances)
             for part, own in enumerate(straight):
                 centres[:, part] = (own @ members[:, part, :, None])[:, :, 0]

@@ -11,6 +11,7 @@ from scipy.special import softmax
 
 from howsafe.arrays import Floats, Integers
 from howsafe.solvers.design_point.search import dot
+from howsafe.solvers.weights import effective_size
 
 # A widened normal has so many times the variance. Above so many variables, its bulk is left as it is.
 _WIDENING, _MANY_VARIABLES = 1.5, 20
@@ -94,11 +95,6 @@ class LowRankMixture:
         shares = np.exp(logs - top)
         total = shares.sum(axis=0)
         return shares / total, -0.5 * squares - top - np.log(total)
-
-
-def effective_size(weights: Floats) -> float:
-    """The independent points that a weighted sample is worth (Kish 1965)."""
-    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
 def fit_normal(u: Floats, weights: Floats, size: float) -> Normal:

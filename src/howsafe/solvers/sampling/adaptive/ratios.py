@@ -14,8 +14,8 @@ from howsafe import progress
 from howsafe.arrays import Floats, Integers, Mask
 from howsafe.solvers.estimate import Effort
 from howsafe.solvers.sampling.adaptive.dense_mixture import DenseProposal
-from howsafe.solvers.sampling.mixture_sampling import MOST_TAIL_INDEX, TAIL, hill_index
 from howsafe.solvers.sampling.stopping import more_samples
+from howsafe.solvers.weights import MOST_TAIL_INDEX, TAIL, effective_size, greatest, hill_index
 
 # Points, and points times rows, that are in memory at once.
 _POINTS_AT_ONCE, _NUMBERS_AT_ONCE = 2**14, 2**21
@@ -193,7 +193,7 @@ def fit(integrand: Integrand, proposal: DenseProposal, effort: Effort, first: in
             weights = tally.add(here, logs, terms)
             errors = tally.needs(integrand, here)
             scales, importance = _importance(tally.first, here, errors, weights, terms)
-            worth[here] = importance.sum(axis=1) ** 2 / np.maximum((importance**2).sum(axis=1), 1e-300)
+            worth[here] = effective_size(importance)
             proposal.adapt(here, u, importance)
             if terms.adapt:
                 terms.adapt(np.abs(terms.first[0] * scales[:, :, None]) * weights)
@@ -252,7 +252,7 @@ def sample(integrand: Integrand, proposal: DenseProposal, effort: Effort, first:
             )
             usual = tally.samples[here] / np.maximum(np.abs(sums.denominator[-1, here]), 1e-300)
             sizes = (sizes + np.abs(denominator[-1]) * usual[:, None]) * weights
-            tally.largest[here] = np.sort(np.hstack([tally.largest[here], sizes]), axis=1)[:, -TAIL:]
+            tally.largest[here] = greatest(tally.largest[here], sizes)
             progress.report(1 - len(cases) / size)
         done, worst = wanted, tally.worst[cases]
         needed = np.maximum(

@@ -1,8 +1,10 @@
-"""RidgeShear the normal parts of a mixture along the curved ridge that a precise reading leaves.
+"""Shears the normal parts of a mixture so that they follow the curved ridge that a precise reading leaves.
 
-A point is moved across the ridge by an amount that depends only on where it lies along it. Such a shear
-keeps volumes, so the density stays exact however well or badly the ridge is found.
-Points are (cases, dimension, n).
+    u' = u + d(P u)
+
+P projects onto the plane along the ridge, and d is the step across it that restores the readings' residuals.
+Since d depends only on the position along the ridge, the map has a Jacobian of 1. The density therefore stays
+exact, however well or badly the ridge is found. Points have the shape (cases, dimension, n).
 """
 
 from collections.abc import Callable, Sequence
@@ -25,7 +27,7 @@ _DIFFERENCE = 1e-5
 
 @dataclass(frozen=True)
 class RidgeShear:
-    """For (cases, parts): the point where it is not bent, the residuals there, the projection across the
+    """For each (cases, parts): the point that is not moved, the residuals there, the projection across the
     ridge, and the step that undoes a change of the residuals.
     """
 

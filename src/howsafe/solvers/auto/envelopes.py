@@ -1,8 +1,12 @@
-"""Line sampling for a dense sweep: cases that differ little share the lines and the checks of their envelope.
+"""Line sampling for a dense sweep, in which cases that differ little share the lines and checks of an
+envelope.
 
 Interval arithmetic over the inputs of a group gives a limit state that fails wherever any of its cases does.
-That gets the wide samples and many lines, so whatever hides in a case shows there. Each case then measures,
-on a few of those lines, the part of the envelope's pf that is its own.
+That envelope gets the wide samples and many lines, so a mode that hides in any case shows there. Then
+
+    pf of a case = pf of the envelope * E[ Phi(-t_case) / Phi(-t_envelope) ]
+
+where t is the distance at which a line enters failure. The ratio varies little, so a few lines give its mean.
 """
 
 from collections.abc import Iterator
@@ -19,10 +23,11 @@ from howsafe.solvers.lines.proposal import FIRST_LINES, Drawn, Lines
 from howsafe.solvers.modes.wide_samples import WIDE_SAMPLES
 from howsafe.solvers.problem import Problem, in_blocks
 from howsafe.solvers.proof import Readable, log_outside
-from howsafe.solvers.sampling.adaptive.low_rank_mixture import effective_size
-from howsafe.solvers.sampling.mixture_sampling import TAIL, MixtureEstimate, hill_index
+from howsafe.solvers.sampling.mixture_sampling import MixtureEstimate
+from howsafe.solvers.weights import TAIL, effective_size, hill_index
 
-# A smaller group does not pay for its envelope. The cases of a larger one share too much of their error.
+# The sizes of a group. A smaller one saves no calls, and the cases of a larger one would share too much of
+# their error.
 _FEWEST, _MOST = 16, 256
 # To first order, an envelope's pf may be half as great again as that of any of its cases.
 _MOST_EXCESS = np.log(1.5)
@@ -36,8 +41,10 @@ _LINES_AT_ONCE = 2**14  # stay in the processor's cache
 Found = tuple[Integers, MixtureEstimate, list[Bundle], Floats]
 
 
-def of_like_cases(problem: Problem, branches: Branches, cases: Integers, effort: Effort) -> Iterator[Found]:
-    """Those of the cases that are in groups: their estimate and bundles, and the log of what is left out."""
+def by_envelopes(problem: Problem, branches: Branches, cases: Integers, effort: Effort) -> Iterator[Found]:
+    """For the cases that fall into groups: their numbers, estimate and bundles, and the log of the
+    probability that is left out.
+    """
     # The points of a mean over priors are exploratory. Its error allows only for what close neighbours share.
     is_plain = not (effort.exploratory or effort.traced or effort.max_calls or effort.min_samples)
     is_series = all(len(each.margins) == 1 for each in branches.system.cut_sets)
@@ -100,7 +107,7 @@ def _groups(
 
 
 def _explored(envelopes: Branches, effort: Effort) -> tuple[list[Bundle], Floats, Integers]:
-    """A design point that only wide samples show gets no lines, and counts as left out."""
+    """Runs the wide samples. A design point that only they show gets no lines, and counts as left out."""
     bundles, left_out, calls = envelopes.bundles()
     for known, found in zip(
         envelopes.modes, envelopes.with_other_modes(effort, WIDE_SAMPLES).modes, strict=True
@@ -117,7 +124,7 @@ def _explored(envelopes: Branches, effort: Effort) -> tuple[list[Bundle], Floats
 def _sampled(
     envelopes: Lines, own: Lines, sizes: Integers, dimension: int, effort: Effort
 ) -> MixtureEstimate:
-    """A case takes lines by their weight in its envelope, and has a ratio from 0 to 1 on each."""
+    """Each case resamples its envelope's lines by their weight, and measures a ratio from 0 to 1 on each."""
     finer, random = max(_USUAL_COV / effort.cov, 1), effort.generator()
     many, few = int(_ENVELOPE_LINES * finer**2), int(_OWN_LINES * finer)
     ends, rows, shares = np.cumsum(sizes), [], []
