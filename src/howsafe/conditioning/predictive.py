@@ -134,7 +134,9 @@ class _Averaging:
         return Solution(estimate, every.problem.take(best), every.cases.take(best), chance)
 
     def _by_monte_carlo(self, weighting: Weighting, found: WeightedMean) -> WeightedMean:
-        """Samples fresh points, with enough plain samples at each that they add half of the allowed variance."""
+        """Samples fresh points, with enough plain samples at each that they add half of the
+        allowed variance.
+        """
         count = sum(batch.count for batch in found.batches)
         variance = sum(x.weights @ x.terms[:, 0] for x in found.batches) / (count * found.mean[0]) ** 2
         samples = max(2 * variance / self.effort.cov**2, self.effort.min_samples / count)

@@ -7,9 +7,10 @@ The tail index is Hill's (1975) estimate from the m + 1 greatest weights: the me
 a Pareto tail P(w > x) = x^(-1/k) it estimates k. The weights have a finite variance for k < 0.5, and Vehtari
 et al. (2024) find that their mean converges too slowly to be of use above k = 0.7.
 
-Those authors fit a generalised Pareto distribution, and ArviZ's "Pareto k" is that fit. Hill's estimate agrees
-with it for heavy tails. It is never negative and is the greater of the two for light tails, so it errs towards
-more samples. It also takes one array operation for thousands of cases. The results store it as `pareto_k`.
+Those authors fit a generalised Pareto distribution, and ArviZ's "Pareto k" is that fit. Hill's estimate
+agrees with it for heavy tails. It is never negative and is the greater of the two for light tails, so it errs
+towards more samples. It also takes one array operation for thousands of cases. The results store it as
+`pareto_k`.
 """
 
 from typing import Any

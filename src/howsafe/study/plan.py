@@ -119,8 +119,8 @@ class Plan:
         run, guide = self._over(priors), None
         if traits.noiseless:
             guide = replace(self, analysis=self.analysis.model_copy(update=traits.noiseless))._over(priors)
-        # Indices are shares, which a common error leaves as they are. A solver's calls are too costly to spend
-        # on the carried error, unless a verdict rests on it.
+        # Indices are shares, which a common error leaves as they are. A solver's calls are too costly to
+        # spend on the carried error, unless a verdict rests on it.
         is_judged = any(each in self._noisy_upstream for each in upstream_of(self.analysis.target_formulas()))
         if (
             self._noisy_upstream

@@ -129,7 +129,9 @@ class Readings:
 
 
 def _slopes(residual: Problem, u: Floats) -> tuple[Floats, Floats]:
-    """Design points often lie on a jump, where a finite difference is no slope. One taken a little aside is."""
+    """Design points often lie on a jump, where a finite difference is no slope. One taken a
+    little aside is.
+    """
     value, gradient = slopes(residual, u)
     if (step := residual.evaluation.difference_step) and residual.system():
         aside = slopes(residual, u + 4 * step)[1]

@@ -151,7 +151,9 @@ class TimeInvariants:
         return np.stack([np.broadcast_to(each, logs.shape) for each in self._readings(values)], axis=1)
 
     def _with_priors(self, normals: DenseMixture) -> DenseMixture:
-        """Combines each normal with each of those that cover the learned parameters' body, tails and peaks."""
+        """Combines each normal with each of those that cover the learned parameters' body,
+        tails and peaks.
+        """
         assert self._space is not None
         count, own = len(self._space.points), len(self.sampled)
         of_priors: list[tuple[Floats, Floats, float]] = [

@@ -1,4 +1,6 @@
-"""The modes of an event in many rows at once. Where a search does not converge, random walks take its place."""
+"""The modes of an event in many rows at once. Where a search does not converge, random
+walks take its place.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,7 +22,9 @@ _EXPLORED, _WALKS_KEPT = 4, 12
 
 
 def searched(problem: Problem, widely: Mask, random: np.random.Generator) -> Modes:
-    """The modes of the branches. The rows that are searched `widely` also get those that wide samples show."""
+    """The modes of the branches. The rows that are searched `widely` also get those that
+    wide samples show.
+    """
     modes = find_modes(problem, Depth.BRANCHES, system=problem.system() or System((CutSet((problem,)),)))
     if (rows := np.flatnonzero(widely & (modes.log_total < _COMMON))).size:
         more = find_modes(problem.take(rows), Depth.WIDE_SAMPLES, random, known=modes.take(rows))
@@ -30,7 +34,9 @@ def searched(problem: Problem, widely: Mask, random: np.random.Generator) -> Mod
 
 
 def explored(problem: Problem, modes: Modes, cases: Integers, random: np.random.Generator) -> Modes:
-    """Replaces missing design points by points where random walks settle. `cases` gives the case of each row."""
+    """Replaces missing design points by points where random walks settle. `cases` gives the
+    case of each row.
+    """
     is_open = (modes.unresolved > modes.log_total + _SLIGHT) & (modes.unresolved > log_ndtr(-9))
     unresolved, totals, parts = modes.unresolved.copy(), modes.log_total, []
     for case in np.unique(cases[is_open]):

@@ -40,7 +40,9 @@ class Drivers:
     def groups(
         self, cases: Integers, values: Mapping[str, Any], history: History, now: Floats
     ) -> dict[str, tuple[Floats, Floats]]:
-        """The first two moments of the scores: among the failures of both years, and among what stands `now`."""
+        """The first two moments of the scores: among the failures of both years, and among
+        what stands `now`.
+        """
         once = {name: values[str(score_of(name).name)] for name in self._once}
         of_all = np.reshape(list(once.values()), (len(once), *now.shape[1:]))
         groups: dict[str, tuple[Floats, Floats]] = {"standing": (_moments(of_all) * now, now)}

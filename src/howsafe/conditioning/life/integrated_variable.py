@@ -77,7 +77,9 @@ class IntegratedVariable:
         return cls(name, model.variables[name], ranges)
 
     def sides(self, margin: Node) -> Sides | None:
-        """Those of the event margin <= 0. None unless that event is proven to be the outside of an interval."""
+        """Those of the event margin <= 0. None unless that event is proven to be the
+        outside of an interval.
+        """
         written = [node for node in ordered([margin]) if has_sides(node)]
         branches = Branches([symbol(self.name)], written, {}, self.ranges)
         event = branches.failure(margin)

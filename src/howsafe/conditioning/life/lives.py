@@ -197,7 +197,9 @@ class Lives:
         return found
 
     def _agrees(self, integrated: str, margin: Node, sides: Sides) -> bool:
-        """Checks the tails against the sign of the margin itself, at points about the modes of a few cases."""
+        """Checks the tails against the sign of the margin itself, at points about the modes
+        of a few cases.
+        """
         invariants, random = self.invariants, self.observed.random
         few = random.permutation(invariants.cases.size)[:8]
         u = self.located.normals.take(few).draw(_CHECKED_POINTS, random).swapaxes(0, 1)

@@ -11,7 +11,7 @@ from scipy.special import logsumexp, ndtri, softmax
 from howsafe.arrays import Floats
 from howsafe.learning.density import Peak
 from howsafe.learning.draws import Draws
-from howsafe.solvers.sampling.adaptive.low_rank_mixture import LowRankMixture, Normal, fit_mixture
+from howsafe.solvers.sampling.low_rank_mixture import LowRankMixture, Normal, fit_mixture
 from howsafe.solvers.variance.moments import sobol_normals
 from howsafe.solvers.weights import effective_size
 

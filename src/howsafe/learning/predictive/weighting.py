@@ -16,7 +16,7 @@ from howsafe.arrays import Floats
 from howsafe.learning.draws import Draws
 from howsafe.learning.predictive.space import ParameterSpace
 from howsafe.solvers.estimate import Z95
-from howsafe.solvers.sampling.adaptive.low_rank_mixture import LowRankMixture, fit_mixture, tempered
+from howsafe.solvers.sampling.low_rank_mixture import LowRankMixture, fit_mixture, tempered
 from howsafe.solvers.sampling.stopping import more_samples
 from howsafe.solvers.weights import MOST_TAIL_INDEX, effective_size, hill_index
 

@@ -15,7 +15,7 @@ from howsafe.solvers.design_point.search import norm
 from howsafe.solvers.modes.exploration import MANY_VARIABLES, Exploration
 from howsafe.solvers.modes.multimodal import SHARE_POWER
 from howsafe.solvers.problem import Problem
-from howsafe.solvers.sampling.adaptive.low_rank_mixture import (
+from howsafe.solvers.sampling.low_rank_mixture import (
     LowRankMixture,
     Normal,
     clusters,

@@ -12,7 +12,7 @@ from howsafe.solvers.modes.failure_modes import Modes
 from howsafe.solvers.modes.find import Depth, find_modes
 from howsafe.solvers.modes.shares import MOST_LISTED, mode_details
 from howsafe.solvers.problem import Complement, Evaluation, Problem, View
-from howsafe.solvers.sampling.adaptive.low_rank_mixture import LowRankMixture
+from howsafe.solvers.sampling.low_rank_mixture import LowRankMixture
 
 # From this pf on, plain sampling is the cheapest method, and it cannot miss a mode.
 COMMON = 0.05

@@ -11,7 +11,7 @@ from howsafe.solvers.estimate import Strategy
 from howsafe.solvers.modes.shares import LEAST_SHARE, modes_among, shares_among
 from howsafe.solvers.problem import LARGEST_INDEX, View
 from howsafe.solvers.proof import proven
-from howsafe.solvers.sampling.adaptive.low_rank_mixture import LowRankMixture
+from howsafe.solvers.sampling.low_rank_mixture import LowRankMixture
 from howsafe.solvers.sampling.monte_carlo import monte_carlo
 
 # Beyond these normal scores lie probabilities of 1e-19 and 1e-13.

@@ -10,7 +10,7 @@ import numpy as np
 from howsafe.arrays import Floats, Integers
 from howsafe.solvers.design_point.search import dot, norm
 from howsafe.solvers.estimate import Estimate, ListedModes
-from howsafe.solvers.sampling.adaptive.low_rank_mixture import LowRankMixture
+from howsafe.solvers.sampling.low_rank_mixture import LowRankMixture
 from howsafe.solvers.sampling.proposals import SharedMixture
 
 MOST_LISTED = 8

@@ -8,7 +8,7 @@ import numpy as np
 
 from howsafe.arrays import Floats, Integers
 from howsafe.solvers.design_point.search import dot
-from howsafe.solvers.sampling.adaptive.low_rank_mixture import LowRankMixture
+from howsafe.solvers.sampling.low_rank_mixture import LowRankMixture
 
 # A widened normal bounds the weights where the surface bends towards the median (Hesterberg 1995).
 WIDENING = 1.5

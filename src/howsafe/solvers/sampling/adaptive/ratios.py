@@ -33,10 +33,11 @@ _LEAST_FOR_TAIL = 10 * TAIL
 
 @dataclass(frozen=True)
 class Terms:
-    """At (cases, n) points: the log of their likelihood, and the numerator and denominator of each group of ratios.
+    """At (cases, n) points: the log of their likelihood, and the numerator and denominator of each group of
+    ratios.
 
-    Tops are (rows, cases, n), and denominators that or (1, cases, n). The first group is the one that must reach
-    the error. `adapt` is given the importance of each of its terms, where the integrand samples too.
+    Tops are (rows, cases, n), and denominators that or (1, cases, n). The first group is the one that must
+    reach the error. `adapt` is given the importance of each of its terms, where the integrand samples too.
     """
 
     log_likelihood: Floats
