@@ -15,7 +15,7 @@ from howsafe.conditioning.solution import Question, Solution, gathered
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import calls_out
 from howsafe.learning.draws import Draws
-from howsafe.learning.predictive.weighting import Measure, WeightedMean, Weighting, summed
+from howsafe.learning.predictive.weighting import Measure, WeightedMean, Weighting
 from howsafe.learning.predictive.wrapping import Priors
 from howsafe.model.cases import Cases
 from howsafe.solvers.estimate import Approximations, Effort, Estimate, interval
@@ -143,13 +143,8 @@ class _Averaging:
         budget = max(self.effort.budget(MOST_CALLS) // count, 10)
         most = int(np.clip(samples, 10, budget))
         self.by, self.each = self.method, replace(self.each, cov=1e-9, max_calls=most, shared=False)
-        batches = []
-        for _ in range(min(budget // most, 2)):  # the first falls just short of the error now and then
-            batches.append(weighting.batch(count))
-            found = summed(batches, weighting.space.log_integral[1])
-            if found.cov[0] <= self.effort.cov:
-                break
-        return found
+        # The first sample falls just short of the error now and then, so a second one is allowed.
+        return weighting.sampled(self.effort.cov, count, count * min(budget // most, 2))
 
 
 def _chance(weights: Floats, evidence: Floats) -> Floats:

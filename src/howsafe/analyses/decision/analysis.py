@@ -30,7 +30,7 @@ from howsafe.model.model import Model
 from howsafe.model.outcome import END, Display, Labels, Outcome, Result, Role
 from howsafe.numerics import on_one_thread
 from howsafe.solvers.estimate import Estimate
-from howsafe.solvers.sampling.adaptive import ratios
+from howsafe.solvers.sampling.adaptive.estimate import sample
 from howsafe.status import Notes, Status, note, renumbered
 
 
@@ -274,8 +274,8 @@ class Decision(DecisionSettings):
                 losses, lambda x: np.vstack([x.paid, x.risk, x.deaths]), lambda x: x.total, is_each=True
             )
             proposal = losses.proposal()
-            ratios.fit(rows, proposal, losses.effort, losses.first, losses.budget // 2)
-            tally = ratios.sample(rows, proposal, losses.effort, losses.first, losses.budget)
+            rows.fit(proposal, losses.effort, losses.budget // 2)
+            tally = sample(rows, proposal, losses.effort, losses.first, losses.budget)
             sums[:3, number[0]], sums[3, number[0]] = (
                 tally["aimed"].ratio.reshape(3, -1),
                 tally["beside"].error[:, 0],

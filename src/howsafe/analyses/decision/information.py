@@ -21,9 +21,10 @@ from howsafe.arrays import Floats
 from howsafe.formulas.graph import Program
 from howsafe.model.outcome import Labels, Outcome, Result, Role
 from howsafe.solvers.problem import slopes
-from howsafe.solvers.sampling.adaptive import ratios
+from howsafe.solvers.sampling.adaptive import estimate
 from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture, DenseProposal
-from howsafe.solvers.sampling.adaptive.ratios import Tally
+from howsafe.solvers.sampling.adaptive.integrand import blocks
+from howsafe.solvers.sampling.adaptive.tally import Tally
 from howsafe.status import Note, Notes, Status, note
 
 # The points from which a rule is found, the same for a step of a search, a cap on their calls, and the points
@@ -160,9 +161,7 @@ class Valuation:
         edges, unit, sums = np.array([0.5]), np.nan, list[list[Floats]]()
         for batch in range(BATCHES):
             parts: list[list[Floats]] = []
-            for _, _, logs, _ in ratios.weighted_terms(
-                rows, proposal, one, max(count // BATCHES, 1), random, False
-            ):
+            for _, _, logs, _ in blocks(rows, proposal, one, max(count // BATCHES, 1), random, False):
                 sample, answers = rows.latest, self._placed(rows.latest)
                 unit = np.nan_to_num(logs.max(), neginf=0) if np.isnan(unit) else unit
                 weights = np.exp(np.minimum(logs[0] - unit, 150)) * ~np.isnan(answers)
@@ -205,11 +204,11 @@ class Valuation:
         """Finds the rule on samples of these sizes in turn, and values the last on a sample of its own."""
         losses, effort, rows = self.losses, self.effort, Rows(self.losses, self._for_the_rule, is_each=True)
         for stream, count in enumerate(counts, 10 * turn):
-            ratios.fit(rows, proposal, effort.reseeded(stream), losses.first, self.points // 4)
+            rows.fit(proposal, effort.reseeded(stream), self.points // 4)
             self._find_rule(rows, proposal, count, stream)
         rows, proposal = Rows(losses, self._parts, self._beside), replace(proposal)
-        ratios.fit(rows, proposal, effort, losses.first, self.points // 4)
-        return ratios.sample(rows, proposal, effort, self.points // 2, max(losses.budget // 4, self.points))
+        rows.fit(proposal, effort, self.points // 4)
+        return estimate.sample(rows, proposal, effort, self.points // 2, max(losses.budget // 4, self.points))
 
     def worth(self) -> Worth:
         losses, proposal = self.losses, self.losses.proposal([self._where_it_tells()])

@@ -17,8 +17,9 @@ from howsafe.conditioning.life.lives import Life, Lives
 from howsafe.formulas.graph import Node, Program
 from howsafe.model.cases import Cases
 from howsafe.solvers.estimate import Effort
+from howsafe.solvers.sampling.adaptive.adaptation import Schedule, adapt
 from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture, DenseProposal
-from howsafe.solvers.sampling.adaptive.ratios import Terms
+from howsafe.solvers.sampling.adaptive.integrand import Integrand, Ratios, Terms
 from howsafe.solvers.variance.moments import UNREACHED
 from howsafe.status import Status, note
 
@@ -124,7 +125,7 @@ class Losses:
 
 
 @dataclass
-class Rows:
+class Rows(Integrand):
     """An integrand whose rows follow from the losses. `latest` is the sample of the last block."""
 
     losses: Losses
@@ -133,20 +134,22 @@ class Rows:
     # Whether each row needs its error for itself, and not just as a part of the greatest.
     is_each: bool = False
 
-    @property
-    def rows(self) -> int:
-        return len(self.losses.options) * max(self.losses.lives.life.horizon, 4)
+    def __post_init__(self) -> None:
+        self.rows = len(self.losses.options) * max(self.losses.lives.life.horizon, 4)
 
     def terms(self, cases: Integers, u: Floats, random: np.random.Generator, fitting: bool) -> Terms:
         logs, self.latest = self.losses.at(u, random)
         denominator = self.latest.standing[None, None]
-        terms = Terms(logs, {"aimed": (self.aimed_at(self.latest)[:, None], denominator)})
+        terms = Terms(logs, {"aimed": Ratios(self.aimed_at(self.latest)[:, None], denominator)})
         if fitting or self.beside is None:
             return terms
         return replace(
-            terms, groups={**terms.groups, "beside": (self.beside(self.latest)[:, None], denominator)}
+            terms, groups={**terms.groups, "beside": Ratios(self.beside(self.latest)[:, None], denominator)}
         )
 
-    def aimed(self, cases: Integers, ratios: Floats, denominators: Floats) -> Mask:
+    def needs_precision(self, cases: Integers, ratios: Floats, denominators: Floats) -> Mask:
         sizes = np.abs(np.nan_to_num(ratios))
         return sizes > (0 if self.is_each else _SLIGHT * sizes.max(axis=0))
+
+    def fit(self, proposal: DenseProposal, effort: Effort, budget: int) -> None:
+        adapt(self, proposal, Schedule(self.losses.first, budget), effort.cov, effort.generator(11))

@@ -30,8 +30,8 @@ from howsafe.solvers.estimate import Effort
 from howsafe.solvers.modes.rare_branches import rare_branches
 from howsafe.solvers.problem import Problem, Watched
 from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture, DenseProposal
-from howsafe.solvers.sampling.adaptive.ratios import Tally
 from howsafe.solvers.sampling.adaptive.ridge_shear import RidgeShear
+from howsafe.solvers.sampling.adaptive.tally import Tally
 from howsafe.solvers.weights import MOST_TAIL_INDEX
 from howsafe.status import Notes, Status, note
 

@@ -10,15 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from howsafe.arrays import Floats, Integers, Mask
+from howsafe.arrays import Floats, Integers
 from howsafe.conditioning.evidence.branch_locations import BranchLocations
 from howsafe.conditioning.evidence.time_invariants import TimeInvariants
 from howsafe.formulas.graph import Node, Program
 from howsafe.model.cases import Cases
 from howsafe.numerics import on_one_thread
 from howsafe.solvers.estimate import Effort
-from howsafe.solvers.sampling.adaptive import ratios
-from howsafe.solvers.sampling.adaptive.ratios import Tally, Terms
+from howsafe.solvers.sampling.adaptive.adaptation import Schedule, adapt
+from howsafe.solvers.sampling.adaptive.integrand import Integrand, Ratios, Terms, blocks
+from howsafe.solvers.sampling.adaptive.tally import Tally
 from howsafe.solvers.variance.moments import UNREACHED, Moments, weighted_moments
 from howsafe.status import Notes, Status, note
 
@@ -31,7 +32,7 @@ _REMEDY = "check the readings' errors, and that the outputs have a mean"
 _NUMBERS_AT_ONCE = 2**20
 
 
-class _Outputs:
+class _Outputs(Integrand):
     """The integrand: each formula's distance from its value at the peak."""
 
     def __init__(self, invariants: TimeInvariants, formulas: Sequence[Node], likeliest: Floats) -> None:
@@ -52,10 +53,7 @@ class _Outputs:
     def terms(self, cases: Integers, u: Floats, random: np.random.Generator, fitting: bool) -> Terms:
         logs, self.latest = self._at(cases, u)
         distances = np.nan_to_num(np.abs(self.latest - self._centres[:, cases]), posinf=0)
-        return Terms(logs, {"distance": (distances, np.ones((1, *logs.shape)))})
-
-    def aimed(self, cases: Integers, ratios: Floats, denominators: Floats) -> Mask:
-        return ratios > 0
+        return Terms(logs, {"distance": Ratios(distances, np.ones((1, *logs.shape)))})
 
 
 @on_one_thread()
@@ -80,17 +78,20 @@ def updated_moments(
     outputs = _Outputs(
         invariants, formulas, normals.means[np.arange(cases.size), normals.shares.argmax(axis=1)]
     )
-    ratios.fit(outputs, proposal, effort, first, count if is_thorough else first)
+    adapt(
+        outputs, proposal, Schedule(first, count if is_thorough else first), effort.cov, effort.generator(11)
+    )
     tally, random, parts = Tally(cases.size), effort.generator(12), []
     step = max(1, _NUMBERS_AT_ONCE // count)
     for start in range(0, cases.size, step):
         block = np.arange(start, min(start + step, cases.size))
         values, weights = np.empty((len(formulas), len(block), count)), np.empty((len(block), count))
-        for here, _, logs, terms in ratios.weighted_terms(outputs, proposal, block, count, random):
+        for drawn in blocks(outputs, proposal, block, count, random):
+            here, logs = drawn.cases, drawn.log_weights
             done = tally.samples[here[0]]
             own = np.s_[here[0] - start : here[-1] - start + 1, done : done + logs.shape[1]]
-            weights[own], values[:, *own] = tally.add(here, logs, terms), outputs.latest
-        tally.needs(outputs, block)
+            weights[own], values[:, *own] = tally.add(drawn), outputs.latest
+        tally.errors(outputs, block)
         parts.append([weighted_moments(each, weights, levels) for each in values])
     log_evidence = tally.log_mean(tally.first.denominator[0])
     notes = invariants.notes(

@@ -29,8 +29,10 @@ from howsafe.model.cases import Cases
 from howsafe.numerics import on_one_thread
 from howsafe.solvers.estimate import Details, Effort, Strategy, merged
 from howsafe.solvers.problem import in_blocks
-from howsafe.solvers.sampling.adaptive import ratios
-from howsafe.solvers.sampling.adaptive.ratios import Tally, Terms
+from howsafe.solvers.sampling.adaptive.adaptation import Schedule, adapt
+from howsafe.solvers.sampling.adaptive.estimate import sample
+from howsafe.solvers.sampling.adaptive.integrand import Integrand, Ratios, Terms
+from howsafe.solvers.sampling.adaptive.tally import Tally
 from howsafe.solvers.sampling.stopping import with_undefined
 
 # The least sample, which is also the first round of the fit: for a single case, for each of many cases, and
@@ -106,7 +108,7 @@ def sample_sizes(lives: Lives, effort: Effort) -> tuple[int, int]:
     return int(min(least, max(budget // 4, 16))), int(max(budget, 4))
 
 
-class _Curve:
+class _Curve(Integrand):
     """The integrand of the ratios above."""
 
     def __init__(self, lives: Lives, options: LifeOptions, effort: Effort) -> None:
@@ -124,27 +126,24 @@ class _Curve:
         values, logs, history = lives.run(cases, u, random, recorded)
         logs = logs + log_weights
         standing, scores = lives.standing(history), history.scores
-        groups = {"annual": (history.first, standing)}
+        groups = {"annual": Ratios(history.first, standing)}
         if fitting:
-            adapt = (
-                None if scores is None else lambda importance: lives.adapt(cases, scores, importance, random)
-            )
-            return Terms(logs, groups, adapt)
+            if scores is None:
+                return Terms(logs, groups)
+            return Terms(logs, groups, lambda importance: lives.adapt(cases, scores, importance, random))
         now = standing[lives.age[cases], np.arange(len(cases))][None]
         cumulative = history.first * lives.assessed(cases)[:, :, None]
         if self.options.discounts is not None:
-            groups["discounted"] = (
-                np.einsum("ycn,cy->cn", cumulative, self.options.discounts[cases])[None],
-                now,
-            )
+            discounted = np.einsum("ycn,cy->cn", cumulative, self.options.discounts[cases])
+            groups["discounted"] = Ratios(discounted[None], now)
         for year in range(1, len(cumulative)):
             cumulative[year] += cumulative[year - 1]
-        groups |= {"cumulative": (cumulative, now), "undefined": (history.undefined[None], now)}
+        groups |= {"cumulative": Ratios(cumulative, now), "undefined": Ratios(history.undefined[None], now)}
         if self.options.drivers:
             groups |= self.drivers.groups(cases, values, history, now)
         return Terms(logs, groups)
 
-    def aimed(self, cases: Integers, ratios: Floats, denominators: Floats) -> Mask:
+    def needs_precision(self, cases: Integers, ratios: Floats, denominators: Floats) -> Mask:
         counts = self.lives.assessed(cases)
         counts &= denominators > LEAST_SURVIVAL * denominators[self.lives.age[cases], np.arange(len(cases))]
         sizes = np.where(counts, np.abs(np.nan_to_num(ratios)), 0)
@@ -156,14 +155,18 @@ class _Curve:
         proposal = invariants.plain()
         if not self.options.plain:
             proposal = invariants.proposal(lives.observed, [lives.located.normals], effort)
-            budget -= int(ratios.fit(self, proposal, effort, first, budget // 2).max())
+            budget -= int(
+                adapt(
+                    self, proposal, Schedule(first, budget // 2), effort.cov, effort.generator(11)
+                ).spent.max()
+            )
         if (
             lives.is_thorough
             and invariants.cases.size <= _MANY
             and not (lives.is_costly or proposal.fit.shear)
         ):
             first = max(first, min(_AMPLE, int(_CALLS_IN_A_MOMENT / lives.stretches / invariants.cases.size)))
-        tally = ratios.sample(self, proposal, effort, first, budget)
+        tally = sample(self, proposal, effort, first, budget)
         return self._summary(tally)
 
     def _summary(self, tally: Tally) -> LifeEstimate:

@@ -18,7 +18,8 @@ from howsafe.conditioning.life.paths import History
 from howsafe.conditioning.life.yearly import NEGLIGIBLE
 from howsafe.formulas.operations import density
 from howsafe.model.model import score_of
-from howsafe.solvers.sampling.adaptive.ratios import Tally
+from howsafe.solvers.sampling.adaptive.integrand import Ratios
+from howsafe.solvers.sampling.adaptive.tally import Tally
 
 _STAGES = ("early", "late")
 # A gain in variance up to this may be sampling noise.
@@ -39,16 +40,16 @@ class Drivers:
 
     def groups(
         self, cases: Integers, values: Mapping[str, Any], history: History, now: Floats
-    ) -> dict[str, tuple[Floats, Floats]]:
+    ) -> dict[str, Ratios]:
         """The first two moments of the scores: among the failures of both years, and among
         what stands `now`.
         """
         once = {name: values[str(score_of(name).name)] for name in self._once}
         of_all = np.reshape(list(once.values()), (len(once), *now.shape[1:]))
-        groups: dict[str, tuple[Floats, Floats]] = {"standing": (_moments(of_all) * now, now)}
+        groups: dict[str, Ratios] = {"standing": Ratios(_moments(of_all) * now, now)}
         for name, year in zip(_STAGES, self.years[:, cases], strict=True):
             loss = history.first[year, np.arange(len(cases))]
-            groups[name] = _moments(self._scores(once, history, year)) * loss, loss[None]
+            groups[name] = Ratios(_moments(self._scores(once, history, year)) * loss, loss[None])
         return groups
 
     def _scores(self, once: Mapping[str, Floats], history: History, years: Integers) -> Floats:

@@ -12,7 +12,7 @@ from howsafe.conditioning.life.estimate import YearlyCurve
 from howsafe.conditioning.life.lives import Lives
 from howsafe.solvers.estimate import Effort, interval
 from howsafe.solvers.modes.multimodal import matters
-from howsafe.solvers.sampling.adaptive.ratios import Tally
+from howsafe.solvers.sampling.adaptive.tally import Tally
 from howsafe.status import Notes, Status, note
 
 # A year needs no precision if its pf is below the first figure, unless that is true of all years. Nor does a

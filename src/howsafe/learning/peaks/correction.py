@@ -10,8 +10,9 @@ from howsafe.arrays import Floats
 from howsafe.learning.density import LogDensity, Peak
 from howsafe.learning.measured import Measured
 from howsafe.learning.peaks.search import MOST_PEAKS, Peaks, find_peaks, log_of
-from howsafe.learning.peaks.weighing import Mixture, weighted_sample
+from howsafe.learning.peaks.weighing import weighted_sample
 from howsafe.model.model import Model
+from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture
 from howsafe.solvers.surrogate.population import resample
 from howsafe.solvers.weights import effective_size
 from howsafe.status import Status
@@ -64,16 +65,17 @@ def _weighed(
     density: LogDensity, peaks: Peaks, drawn: Floats, agree: bool, subject: str, random: np.random.Generator
 ) -> Correction:
     kept = peaks.weights > NEGLIGIBLE**2  # Laplace's weights are rough
-    mixture = Mixture(peaks.weights[kept], peaks.centres[kept], peaks.axes[kept])
+    laplace, centres, axes = peaks.weights[kept], peaks.centres[kept], peaks.axes[kept]
     # A peak is visited if a draw lies where all but 1% of its own weight does.
-    visited = mixture.distances(drawn).min(axis=1) < chdtri(density.dimension, 0.01)
-    if agree and (visited | (mixture.shares < NEGLIGIBLE)).all():
+    visited = _distances(centres, axes, drawn).min(axis=1) < chdtri(density.dimension, 0.01)
+    if agree and (visited | (laplace < NEGLIGIBLE)).all():
         return Correction(_doubts(peaks, subject))
-
-    points, weights = weighted_sample(log_of(density), mixture, len(drawn), random)
-    shares = np.bincount(mixture.log_terms(points).argmax(axis=0), weights, len(mixture.shares)).astype(float)
+    normals = DenseMixture(centres[None], axes[None], laplace[None])
+    points, weights = weighted_sample(log_of(density), normals, len(drawn), random)
+    nearest = _distances(centres, axes, points).argmin(axis=0)
+    shares = np.bincount(nearest, weights, len(laplace)).astype(float)
     remarks = [*_doubts(peaks, subject), *_of_light_peaks(shares, subject)]
-    if agree and shares[~visited].sum() < WEIGHTY > mixture.shares[~visited].sum():
+    if agree and shares[~visited].sum() < WEIGHTY > laplace[~visited].sum():
         return Correction(remarks)
     if len(heavy := np.sort(shares[shares >= WEIGHTY])[::-1]) > 1:
         listed = ", ".join(f"{100 * share:.2g}%" for share in heavy[:6]) + ", ..." * (len(heavy) > 6)
@@ -83,6 +85,12 @@ def _weighed(
     # Shuffled, so that any part of the draws stands for all.
     values = density.at(points[random.permutation(resample(weights, len(drawn), random))].T)[1]
     return Correction(remarks, values, effective_size(weights))
+
+
+def _distances(centres: Floats, axes: Floats, points: Floats) -> Floats:
+    """The squared distance of each point from each peak in its standard deviations, as (peaks, points)."""
+    each = zip(centres, np.linalg.inv(axes), strict=True)
+    return np.array([(((points - centre) @ inverse.T) ** 2).sum(axis=1) for centre, inverse in each])
 
 
 def _doubts(peaks: Peaks, subject: str) -> list[tuple[Status, str]]:

@@ -1,110 +1,73 @@
-"""Draws from all peaks of a posterior in their right shares, by adaptive importance sampling.
+"""Draws from all peaks of a posterior in their right shares, with the adaptive importance sampler.
 
-The proposal is a mixture of Student distributions, refitted to its own weighted samples (Cappé, Douc,
-Guillin, Marin and Robert 2008). It gains a component wherever it falls shortest (Raftery and Bao 2010).
+The integrand is the posterior density itself, so the proposal is fitted to it and the weights are p / q. Each
+peak starts with several normals at scattered places, which the fit can spread along a curved ridge.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
-from howsafe.arrays import Floats
+from howsafe.arrays import Floats, Integers
 from howsafe.learning.peaks.climbing import LogOf
-from howsafe.solvers.weights import effective_size
+from howsafe.numerics import on_one_thread
+from howsafe.solvers.estimate import Effort
+from howsafe.solvers.sampling.adaptive.adaptation import Schedule, adapt
+from howsafe.solvers.sampling.adaptive.dense_mixture import DenseMixture, DenseProposal
+from howsafe.solvers.sampling.adaptive.estimate import sample
+from howsafe.solvers.sampling.adaptive.integrand import Integrand, Ratios, Terms
 
-# Tails that are heavier than a posterior's keep the weights bounded.
-_FREEDOM = 5
-_POINTS_A_ROUND, _MOST_ROUNDS = 2**13, 25
-# The share of its points that a sample must be worth for the proposal to count as fitted.
-_FITTED = 0.6
-# This share of the points is spread evenly, so that a component that seems light can prove otherwise.
-_DEFENSIVE = 0.2
-# The final sample grows until it is worth twice the draws, or has so many points for each.
+_ROUND = 2**13
+# The fit ends once a round's weights are worth half of its points.
+_SCHEDULE = Schedule(
+    _ROUND, longest=_ROUND, most_rounds=25, trusted_points=_ROUND / 2, final_over_spent=np.inf
+)
+# This share of the points is spread evenly over the peaks at these widths, so that a peak that seems light
+# can prove otherwise, and so that a heavy tail gets bounded weights.
+_FIXED_SHARE, _FIXED_WIDTHS = 0.25, (1.0, 2.0, 4.0)
+# The normals that are fitted: at most so many to each peak, and about so many in all.
+_PARTS_A_PEAK, _PARTS = 12, 48
+# The final sample has at most so many points for each draw.
 _MOST_POINTS_A_DRAW = 50
 
 
-@dataclass(frozen=True)
-class Mixture:
-    """Centres are (m, k), and the columns of the (m, k, k) axes span each component."""
+@dataclass
+class _Posterior(Integrand):
+    log_of: LogOf
+    points: list[Floats] = field(default_factory=list)
+    log_weights: list[Floats] = field(default_factory=list)
 
-    shares: Floats
-    centres: Floats
-    axes: Floats
+    def terms(self, cases: Integers, u: Floats, random: np.random.Generator, fitting: bool) -> Terms:
+        over_normal = self.log_of(u[0].T) + 0.5 * (u[0] ** 2).sum(axis=0)
+        return Terms(over_normal[None], {"integral": Ratios(np.ones((1, 1, u.shape[2])))})
 
-    @property
-    def _drawn_shares(self) -> Floats:
-        return (1 - _DEFENSIVE) * self.shares / self.shares.sum() + _DEFENSIVE / len(self.shares)
-
-    def sample(self, count: int, random: np.random.Generator) -> Floats:
-        which = random.choice(len(self.shares), count, p=self._drawn_shares)
-        z = random.standard_normal((count, self.centres.shape[1]))
-        z /= np.sqrt(random.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
-        points = self.centres[which]
-        for index, axes in enumerate(self.axes):
-            points[which == index] += z[which == index] @ axes.T
-        return points
-
-    def distances(self, points: Floats) -> Floats:
-        """(m, n) squared distances from each centre, in its own standard deviations."""
-        inverses = np.linalg.inv(self.axes)
-        return np.array(
-            [
-                (((points - c) @ inverse.T) ** 2).sum(axis=1)
-                for c, inverse in zip(self.centres, inverses, strict=True)
-            ]
-        )
-
-    def log_terms(self, points: Floats) -> Floats:
-        """(m, n): each component's part of the density, up to one constant."""
-        power = (_FREEDOM + self.centres.shape[1]) / 2
-        scale = np.log(self._drawn_shares) - np.linalg.slogdet(self.axes)[1]
-        return scale[:, None] - power * np.log1p(self.distances(points) / _FREEDOM)
+    def record(self, u: Floats, log_weights: Floats, fitting: bool) -> None:
+        if not fitting:
+            self.points.append(u[0].T)
+            self.log_weights.append(log_weights[0])
 
 
+@on_one_thread()
 def weighted_sample(
-    log_of: LogOf, mixture: Mixture, draws: int, random: np.random.Generator
+    log_of: LogOf, peaks: DenseMixture, draws: int, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """(n, k) points, and weights that add up to one."""
+    """(n, k) points that are worth twice the draws, and weights that add up to one.
 
-    def one_round() -> tuple[Floats, Floats, Floats]:
-        points = mixture.sample(_POINTS_A_ROUND, random)
-        terms = mixture.log_terms(points)
-        return points, log_of(points) - logsumexp(terms, axis=0), terms
-
-    for _ in range(_MOST_ROUNDS):
-        points, log_weights, terms = one_round()
-        weights = softmax(log_weights)
-        if effective_size(weights) > _FITTED * len(weights):
-            break
-        mixture = _refitted(mixture, points, weights, softmax(terms, axis=0))
-    points, log_weights = points[:0], log_weights[:0]  # a sample that was picked for its worth is biased
-    while len(points) < _MOST_POINTS_A_DRAW * draws:
-        more = one_round()
-        points, log_weights = np.vstack([points, more[0]]), np.append(log_weights, more[1])
-        if effective_size(softmax(log_weights)) > 2 * draws:
-            break
-    return points, softmax(log_weights)
-
-
-def _refitted(mixture: Mixture, points: Floats, weights: Floats, belonging: Floats) -> Mixture:
-    """One step of expectation-maximisation, and a new component at the heaviest point."""
-    count = points.shape[1]
-    nearness = (_FREEDOM + count) / (_FREEDOM + mixture.distances(points))
-    centres, axes = mixture.centres.copy(), mixture.axes.copy()
-    for index, own in enumerate(weights * belonging):
-        if not own.sum() > np.sqrt(np.finfo(float).tiny):
-            continue
-        # What is known counts as a few points for each axis, so that a few heavy ones cannot collapse it.
-        trust = effective_size(own) / (effective_size(own) + 3 * count)
-        pulls = own * nearness[index] / (own @ nearness[index])
-        centres[index] += trust * (pulls @ points - centres[index])
-        z = (points - centres[index]) @ np.linalg.inv(axes[index]).T
-        variances, directions = np.linalg.eigh((pulls * z.T) @ z)
-        axes[index] @= directions * np.sqrt(1 - trust + trust * np.abs(variances))
-    heaviest = weights.argmax()
-    return Mixture(
-        np.append(belonging @ weights, weights[heaviest]),
-        np.vstack([centres, points[heaviest]]),
-        np.concatenate([axes, mixture.axes[None, belonging[:, heaviest].argmax()]]),
+    `peaks` has a normal for each peak, by Laplace's approximation.
+    """
+    even = np.ones(peaks.shares.shape)
+    fixed = DenseMixture.joined(
+        [(DenseMixture(peaks.means, x * peaks.roots, even), 1) for x in _FIXED_WIDTHS]
     )
+    copies = int(np.clip(_PARTS // peaks.shares.size, 1, _PARTS_A_PEAK))
+    offsets = peaks.roots @ random.standard_normal((copies, *peaks.means.shape, 1)) * (copies > 1)
+    start = DenseMixture.joined(
+        [(DenseMixture(peaks.means + x[..., 0], peaks.roots, peaks.shares), 1) for x in offsets]
+    )
+    posterior, proposal = _Posterior(log_of), DenseProposal(fixed, start, _FIXED_SHARE)
+    # With cov^2 = 1 / (effective size) - 1 / n, this error at n = 4 * draws or more gives the wanted size.
+    effort = Effort(cov=1 / np.sqrt(4 * draws))
+    adapt(posterior, proposal, _SCHEDULE, effort.cov, random)
+    sample(posterior, proposal, effort, 4 * draws, _MOST_POINTS_A_DRAW * draws, random)
+    return np.vstack(posterior.points), softmax(np.concatenate(posterior.log_weights))

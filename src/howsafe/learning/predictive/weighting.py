@@ -1,8 +1,10 @@
-"""The mean of a result over the parameters, tail included, by adaptive importance sampling.
+"""The mean of a result over the uncertain parameters, tail included, with the adaptive importance sampler.
 
-The draws of a posterior end at about three and a half standard deviations, and a predictive pf often lies
-beyond. Wide samples of the parameters show where density times result is great, a mixture is fitted there
-by the cross-entropy method, and fresh samples of it are weighted with the exact density.
+    mean = E_q[ result(theta) p(theta) / q(theta) ]
+
+The draws of a posterior end at about 3.5 standard deviations, and much of a predictive pf often lies beyond
+them. So a first, wide sample shows where the density times the result is great, q is fitted there, and fresh
+samples of q are weighted with the exact posterior density p.
 """
 
 from collections.abc import Callable
@@ -12,27 +14,32 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from howsafe.arrays import Floats
+from howsafe.arrays import Floats, Integers
 from howsafe.learning.draws import Draws
 from howsafe.learning.predictive.space import ParameterSpace
-from howsafe.solvers.estimate import Z95
-from howsafe.solvers.sampling.low_rank_mixture import LowRankMixture, fit_mixture, tempered
-from howsafe.solvers.sampling.stopping import more_samples
-from howsafe.solvers.weights import MOST_TAIL_INDEX, effective_size, hill_index
+from howsafe.solvers.estimate import Z95, Effort
+from howsafe.solvers.sampling.adaptive.adaptation import Schedule, adapt
+from howsafe.solvers.sampling.adaptive.estimate import sample
+from howsafe.solvers.sampling.adaptive.integrand import Integrand, Ratios, Terms
+from howsafe.solvers.sampling.adaptive.low_rank_proposal import LowRankProposal
+from howsafe.solvers.sampling.low_rank_mixture import LowRankMixture
+from howsafe.solvers.weights import MOST_TAIL_INDEX, hill_index
 
 # Neighbouring points may share a solver's random numbers, so errors are measured on batches of them too.
 _BATCHES = 16
 # An error from so few batches is itself uncertain: Student's factor over the normal one, at 95%.
 _FEW_BATCHES = stdtrit(_BATCHES - 1, 0.975) / Z95
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 7
 # No more than an analysis takes in one batch, so that it can treat them as draws.
 _MOST_AT_ONCE = 4096
 # A fit is good once its sample is worth this share of as many points from the ideal density.
 _GOOD_FIT = 0.25
-# Whatever is fitted, these shares stay on the draws and on the wide samples.
-_BULK_SHARE, _WIDE_SHARE = 0.1, 0.06
-# A point with less weight than this adds nothing that a double would show.
-_NO_WEIGHT = 1e-40
+# The shares that stay on the draws and on the wide samples. The first round is mostly wide.
+_BULK_SHARE, _WIDE_SHARE, _FIRST_WIDE_SHARE = 0.09, 0.05, 2 / 3
+# What was survived is averaged over the whole posterior, and that needs more points among the draws.
+_BULK_SHARE_WITH_EVIDENCE = 0.45
+# A point with less log density than this adds nothing that a double would show, and is not solved.
+_NO_DENSITY = -100
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,6 @@ class Measure:
 class Batch:
     """The mean of a result is the sum of `weights` times values, over `count`."""
 
-    points: Floats
     weights: Floats
     log_density: Floats
     measure: Measure
@@ -78,105 +84,90 @@ class WeightedMean:
 Measuring = Callable[[Draws, int], Measure]
 
 
-@dataclass
-class Weighting:
-    """`measure` takes points and a stream of random numbers. A round of the fit has `size` points."""
+class Weighting(Integrand):
+    """`measure` takes points and a stream of random numbers. A round of the fit has `size` points.
 
-    space: ParameterSpace
-    measure: Measuring
-    random: np.random.Generator
-    size: int
+    It begins with one wide round, which may be all that the caller needs.
+    """
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self, space: ParameterSpace, measure: Measuring, random: np.random.Generator, size: int
+    ) -> None:
+        self.space, self.measure, self.random, self.size = space, measure, random, size
         self._stream = 0
-        self.mixture = self._defended(LowRankMixture([], np.zeros(0)), wide_share=2.0)
-        self.pool = [self.batch(self.size)]
+        self._rounds: list[Batch] = []
+        self._final: list[Batch] = []
+        bulk = LowRankMixture(space.bulk.parts, space.bulk.weights / space.bulk.weights.sum())
+        self._proposal = LowRankProposal(bulk, space.wide, random, _BULK_SHARE, _FIRST_WIDE_SHARE)
+        adapt(self, self._proposal, Schedule(size, most_rounds=1, least_rounds=2), 1.0, random)
+        has_evidence = self._rounds[0].measure.evidence is not None
+        self._proposal.wide_share = _WIDE_SHARE
+        self._proposal.fixed_share = _BULK_SHARE_WITH_EVIDENCE if has_evidence else _BULK_SHARE
 
-    def batch(self, count: int) -> Batch:
-        points = self.random.permutation(self.mixture.draw(count, self.random), axis=1)
-        logs, draws = self.space.at(points)
+    @property
+    def most_points(self) -> int:
+        return _MOST_AT_ONCE
+
+    def terms(self, cases: Integers, u: Floats, random: np.random.Generator, fitting: bool) -> Terms:
+        logs, draws = self.space.at(u[0])
+        logs, log_normal = logs - self.space.log_integral[0], -0.5 * (u[0] ** 2).sum(axis=0)
+        kept = np.flatnonzero(logs + log_normal > _NO_DENSITY)
+        measure = self._measured(draws.take(kept))
+        self._latest = kept, (logs + log_normal)[kept] + self.space.log_integral[0], measure
+        values = np.zeros((measure.values.shape[1], 1, len(logs)))
+        values[:, 0, kept] = np.nan_to_num(measure.values, posinf=0, neginf=0).T
+        log_likelihood = np.full((1, len(logs)), -np.inf)
+        with np.errstate(divide="ignore"):
+            evidence = 1.0 if measure.evidence is None else np.nan_to_num(measure.evidence)
+            log_likelihood[0, kept] = logs[kept] + np.log(evidence)
+        # The error of a mean is taken over the mean of the absolute value, which is never near zero.
+        return Terms(log_likelihood, {"means": Ratios(np.abs(values))})
+
+    def record(self, u: Floats, log_weights: Floats, fitting: bool) -> None:
+        kept, log_density, measure = self._latest
         with np.errstate(over="ignore"):
-            weights = np.exp(logs + self.mixture.memberships(points)[1] - self.space.log_integral[0])
-        kept = np.flatnonzero(weights > _NO_WEIGHT)
-        log_density = logs - 0.5 * (points**2).sum(axis=0)
-        return self._measured(points[:, kept], weights[kept], log_density[kept], draws.take(kept), count)
+            batch = Batch(np.exp(log_weights[0, kept]), log_density, measure, u.shape[2])
+        (self._rounds if fitting else self._final).append(batch)
 
-    def _measured(
-        self, points: Floats, weights: Floats, log_density: Floats, draws: Draws, count: int
-    ) -> Batch:
+    def least_error(self) -> float:
+        return float(np.max(self._so_far().cov))
+
+    def _so_far(self) -> WeightedMean:
+        return summed(self._final, self.space.log_integral[1])
+
+    def _measured(self, draws: Draws) -> Measure:
         self._stream += 1
-        measure = self.measure(draws, self._stream)
-        if measure.evidence is not None:
-            weights = weights * np.nan_to_num(measure.evidence)
-        return Batch(points, weights, log_density, measure, count)
+        return self.measure(draws, self._stream)
 
     def beyond_draws(self) -> Floats:
         """What the first, wide sample found of each mean where the draws do not go."""
-        first = self.pool[0]
+        first = self._rounds[0]
         return np.abs(first.terms[first.log_density < self.space.least_drawn]).sum(axis=0) / first.count
 
     def of_draws(self) -> WeightedMean:
         """The plain mean over the draws."""
-        count = self.space.draws.count
-        batch = self._measured(self.space.points, np.ones(count), np.zeros(count), self.space.draws, count)
-        return summed([batch], None)
-
-    def fit(self) -> None:
-        for _ in range(_MOST_ROUNDS):
-            masses = [_masses(batch) for batch in self.pool]
-            if not any(each.any() for each in masses):
-                self.pool.append(self.batch(self.size))
-                continue
-            if len(masses) > 1 and effective_size(masses[-1]) > _GOOD_FIT * self.size:
-                return
-            # A round counts for as much as it is worth, and a first one is flattened until it can be fitted.
-            least = 20 + 5 * len(self.space.points)
-            with np.errstate(divide="ignore"):
-                weights = np.concatenate(
-                    [tempered(np.log(x), least) * effective_size(x) if x.any() else x for x in masses]
-                )
-            points, used = np.hstack([batch.points for batch in self.pool]), weights > 1e-9 * weights.max()
-            fitted = fit_mixture(points[:, used], weights[used], effective_size(weights), 6, self.random)
-            if (
-                self.space.has_peaks
-            ):  # these may be far narrower than a fit can be, and only need their shares
-                bulk = self.space.bulk
-                shares = bulk.memberships(points[:, used])[0] @ weights[used] / weights[used].sum()
-                fitted = LowRankMixture([*fitted.parts, *bulk.parts], np.append(fitted.weights, shares) / 2)
-            self.mixture = self._defended(fitted, _WIDE_SHARE)
-            self.pool.append(self.batch(self.size))
+        measure, count = self._measured(self.space.draws), self.space.draws.count
+        weights = np.ones(count) if measure.evidence is None else np.nan_to_num(measure.evidence)
+        return summed([Batch(weights, np.zeros(count), measure, count)], None)
 
     def mean(self, cov: float, most: int) -> WeightedMean:
-        """From the last round of the fit, and more points until the error is reached or `most` are spent."""
-        batches = self.pool[-1:]
-        while True:
-            found, done = summed(batches, self.space.log_integral[1]), sum(batch.count for batch in batches)
-            error = np.max(found.cov, keepdims=True)
-            hopeless = not done * error[0] ** 2 < 16 * most * cov**2
-            if found.is_sound(cov) or done >= most or (hopeless and len(batches) > 1):
-                return found
-            wanted = max(more_samples(done, error, cov)[0], done + self.size)
-            batches = [*batches, self.batch(min(int(min(wanted, most)) - done, _MOST_AT_ONCE))]
+        """Fits the proposal, and then samples until the error is reached or `most` points are spent."""
+        schedule = Schedule(
+            self.size,
+            longest=self.size,
+            most_rounds=_MOST_ROUNDS - 1,
+            trusted_points=_GOOD_FIT * self.size,
+            final_over_spent=np.inf,
+            empty_rounds=_MOST_ROUNDS,
+        )
+        adapt(self, self._proposal, schedule, cov, self.random)
+        return self.sampled(cov, self.size, most)
 
-    def _defended(self, fitted: LowRankMixture, wide_share: float) -> LowRankMixture:
-        bulk, wide = self.space.bulk, self.space.wide
-        # What was survived is averaged over the whole posterior, and that needs points of its own.
-        survived = self._stream and self.pool[0].measure.evidence is not None
-        bulk_share = 1.0 if survived or not fitted.parts else _BULK_SHARE
-        parts = [*fitted.parts, *(part.widened() for part in fitted.parts), *bulk.parts, *wide.parts]
-        shares = [
-            0.6 * fitted.weights,
-            0.4 * fitted.weights,
-            bulk_share * bulk.weights,
-            wide_share * wide.weights,
-        ]
-        return LowRankMixture(parts, np.concatenate(shares))
-
-
-def _masses(batch: Batch) -> Floats:
-    """How much each point matters to the results, which count alike."""
-    sizes = np.abs(batch.terms)
-    return (sizes / np.maximum(sizes.sum(axis=0), np.finfo(float).tiny)).sum(axis=1)
+    def sampled(self, cov: float, first: int, most: int) -> WeightedMean:
+        """From fresh points of the proposal as it is."""
+        self._final = []
+        sample(self, self._proposal, Effort(cov), first, max(most, first), self.random)
+        return self._so_far()
 
 
 def summed(batches: list[Batch], integral_error: float | None) -> WeightedMean:

@@ -84,7 +84,6 @@ class Priors:
     def mean(self, weighting: Weighting, aim: float, cov: float) -> tuple[WeightedMean, str]:
         """The mean by weighting, or by the draws where that is all there is; and any doubt of it."""
         if weighting.space.exact:
-            weighting.fit()
             found = weighting.mean(aim, 2 * self.draws.count if self._is_costly else _MOST_POINTS)
             if found.is_sound(cov):
                 return found, ""
@@ -189,7 +188,7 @@ def _with_tail(
 
     values = _side_by_side([each[name] for name in names])
     known = ~np.isnan(values).all(axis=1)
-    plain = summed([Batch(np.empty(0), known.astype(float), np.empty(0), Measure(values), len(values))], None)
+    plain = summed([Batch(known.astype(float), np.empty(0), Measure(values), len(values))], None)
     mean, error, notes = plain.mean, plain.cov, outcome.notes
     beyond = priors.weighting(case, priors.names, measure).beyond_draws()
     weighed = (beyond > _SLIGHT_TAIL * np.abs(np.nan_to_num(values)).mean(axis=0)) | (

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from howsafe.arrays import Floats
-from howsafe.solvers.auto.adaptation import Adapted, Adapter
 from howsafe.solvers.auto.case import Case, Solved
+from howsafe.solvers.auto.fitting import Fit, Fitter
 from howsafe.solvers.design_point.search import norm
 from howsafe.solvers.estimate import Details, Effort, Estimate, Strategy
 from howsafe.solvers.modes.exploration import explore, weighty
@@ -53,7 +53,7 @@ class _Sampled:
     """The estimate by a mixture, the fit that it is from, and a point for each mode as columns."""
 
     result: MixtureEstimate
-    fit: Adapted
+    fit: Fit
     points: Floats
 
 
@@ -70,9 +70,9 @@ def by_importance_sampling(case: Case) -> Solved | None:
         return None
 
     nearest = min(norm(np.hstack([found.design_points, found.chain_samples])), default=np.inf)
-    adapter = Adapter(problem, found, scan.failed, min(index or np.inf, nearest), case.random)
+    fitter = Fitter(problem, found, scan.failed, min(index or np.inf, nearest), case.random)
     polished, corners = case.polished(found.design_points)
-    sampled = _sampled(problem, adapter, polished if case.is_median_safe else None, effort)
+    sampled = _sampled(problem, fitter, polished if case.is_median_safe else None, effort)
     estimate, shares, strategy = _checked(problem, effort, sampled, scan, found.complete)
 
     points = sampled.points
@@ -94,11 +94,11 @@ def by_importance_sampling(case: Case) -> Solved | None:
     return Solved(estimate, mixture, points, corners, regular)
 
 
-def _sampled(problem: Problem, adapter: Adapter, design_points: Floats | None, effort: Effort) -> _Sampled:
+def _sampled(problem: Problem, fitter: Fitter, design_points: Floats | None, effort: Effort) -> _Sampled:
     budget = usual_budget(effort)
     points: Floats = np.empty((problem.dimension, 0))
     for attempt, scale in enumerate(_FIT_SCALES):
-        fit = adapter.refined(effort.cov, scale)
+        fit = fitter.fitted(effort.cov, scale)
         if design_points is not None:
             points = modes_among(design_points, fit.failed, fit.weights)
         promised = fit.variance / effort.cov**2

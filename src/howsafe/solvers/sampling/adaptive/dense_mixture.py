@@ -1,7 +1,8 @@
-"""A mixture of normal densities for each of many cases, and its fit to weighted samples.
+"""A mixture of normals with full covariances for each of many cases, and its fit to weighted samples.
 
-Unlike `sampling.mixture`, it is as narrow as a precise reading needs, and no step loops over the cases.
-Points are (cases, dimension, n).
+The fit is weighted expectation-maximisation (Cappé, Douc, Guillin, Marin and Robert 2008). Each mean and
+covariance moves from its old value towards the sample's by n / (n + k), where n is the effective number of
+its points and k about the number of values that they have to determine. Points are (cases, dimension, n).
 """
 
 import functools
@@ -10,14 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from howsafe.arrays import Floats, Integers
+from howsafe.arrays import Floats, Integers, Mask
 from howsafe.solvers.sampling.adaptive.ridge_shear import RidgeShear
 from howsafe.solvers.weights import effective_size
 
 # A fitted variance is raised by this factor: too narrow costs far more than too wide.
 _INFLATION = 1.15
 _EM_STEPS = 2
-# A part keeps this much of its share whatever it earns, since one round may be unlucky.
+# A component keeps this much of its old share whatever weight it gets, since one round may be unlucky.
 _KEPT_SHARE = 0.15
 # A part is dropped once it has less than this share in every case.
 _LEAST_SHARE = 2e-3
@@ -92,8 +93,11 @@ class DenseMixture:
         total = shares.sum(axis=1)
         return shares / total[:, None], -0.5 * np.einsum("cdn,cdn->cn", u, u) - top - np.log(total)
 
+    def log_weights(self, u: Floats, log_likelihood: Floats) -> Floats:
+        return self.memberships(u)[1] + log_likelihood
+
     def fitted(self, u: Floats, weights: Floats) -> "DenseMixture":
-        """Expectation and maximisation. A part moves only as far as its points can tell from noise."""
+        """After two steps of expectation-maximisation."""
         dimension, weights, fit = u.shape[1], normalised(weights), self
         covariances, straight = self.roots @ self.roots.mT, self._straightened(u)
         for _ in range(_EM_STEPS):
@@ -130,18 +134,24 @@ def _root(covariances: Floats) -> Floats:
 
 @dataclass
 class DenseProposal:
-    """The `fixed_share` share stays on the fixed, so that a poor fit costs samples but hides nothing."""
+    """A `fixed_share` of the samples stays on the `fixed` normals, so a poor fit cannot
+    hide what they cover.
+    """
 
     fixed: DenseMixture
     fit: DenseMixture
     fixed_share: float
+
+    @property
+    def size(self) -> int:
+        return len(self.fixed.means)
 
     def of(self, cases: Integers) -> DenseMixture:
         return DenseMixture.joined(
             [(self.fixed.take(cases), self.fixed_share), (self.fit.take(cases), 1 - self.fixed_share)]
         )
 
-    def adapt(self, cases: Integers, u: Floats, importance: Floats) -> None:
+    def adapt(self, cases: Integers, u: Floats, importance: Floats, is_good: Mask | None = None) -> None:
         """The greatest weights are cut down until enough points count (Koblents and Míguez 2015)."""
         least = min(10 + 2 * u.shape[1], u.shape[2] // 4)
         cut = np.partition(importance, -least, axis=1)[:, -least, None]
