@@ -106,3 +106,10 @@ def test_every_method_knows_what_cannot_fail(analyse, method):
 
 def test_sorm_on_a_sphere_is_doubtful(analyse):
     assert analyse(standard(4), f"20 - ({each('x#**2', 1, 4)})", method="sorm").attrs["status"] == "doubtful"
+
+
+@pytest.mark.parametrize(("mean", "std"), [(-1, 1), (-2, 2), (-4, 2), (-3, 1)])
+def test_a_branch_is_found_whose_formula_slopes_the_other_way_at_the_median(analyse, mean, std):
+    found = analyse(variables(x=(mean, std), y=(0, 1)), "min(6.25 - max(x, 0)^2, 8 - y)", method="form")
+    assert found.attrs["status"] == "approximate"
+    assert float(found["pf"]) == pytest.approx(ndtr((mean - 2.5) / std), rel=0.01)

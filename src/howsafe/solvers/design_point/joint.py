@@ -58,21 +58,48 @@ def joint_design_point(
     if left.size:
         safe = np.any([margin.take(left).enclosure(LARGEST_INDEX)[0] > 0 for margin in margins], axis=0)
         found.least_distance[left[safe]], left = np.inf, left[~safe]
-    for start in other_starts(dimension):
-        if not left.size:
-            break
-        parts = [margin.take(left) for margin in margins]
-        again = joint_search(parts, np.repeat(start, left.size, axis=1), steps, tolerance, search)
-        again = replace(again, calls=again.calls + found.calls[left])
-        better = again.converged | (again.least_distance < found.least_distance[left])
+
+    def search_again(cases: Integers, start: Floats) -> None:
+        again = joint_search([margin.take(cases) for margin in margins], start, steps, tolerance, search)
+        again = replace(again, calls=again.calls + found.calls[cases])
+        better = again.converged | (again.least_distance < found.least_distance[cases])
         for old, new in zip(vars(found).values(), vars(again).values(), strict=True):
-            old[..., left[better]] = new[..., better]
-        found.calls[left], left = again.calls, left[~again.converged]
+            old[..., cases[better]] = new[..., better]
+        found.calls[cases] = again.calls
+
+    for start in other_starts(dimension):
+        if left.size:
+            search_again(left, np.repeat(start, left.size, axis=1))
+            left = left[~found.converged[left]]
+    for start in _beyond_opposed_planes(found) if len(margins) > 1 else ():
+        if left.size:
+            there = _linearised([margin.take(left) for margin in margins], start[:, left])
+            found.calls[left] += sum(map(slope_cost, margins))
+            if (
+                cases := left[~_is_empty(there, _nearest(there.normals, there.distances)[0], tolerance)]
+            ).size:
+                search_again(cases, start[:, cases])
+            left = left[~found.converged[left]]
     # A margin that shows no slope and is not proven safe may fail anywhere that the others do.
     flat = (found.distances[:, left] >= FAR) & ~found.normals[..., left].any(axis=1)
     others = np.where(flat, 0, found.distances[:, left]).max(axis=0).clip(0)
     found.least_distance[left] = np.where(flat.any(axis=0), others, found.least_distance[left])
     return found
+
+
+def _beyond_opposed_planes(planes: Planes) -> list[Floats]:
+    """A start beyond each of the two planes that face each other most.
+
+    A margin is linearised outside its own branch too, where it may slope the other way. For max(x, 0)^2 with
+    a negative median, the planes then exclude each other although the margins do not.
+    """
+    count, _, size = planes.normals.shape
+    cosines = np.einsum("mdc,ndc->mnc", planes.normals, planes.normals).reshape(-1, size)
+    cases = np.arange(size)
+    return [
+        planes.normals[margin, :, cases].T * (planes.distances[margin, cases].clip(0, LARGEST_INDEX) + 1)
+        for margin in np.divmod(cosines.argmin(axis=0), count)
+    ]
 
 
 def joint_search(
@@ -133,13 +160,18 @@ def _nearest(normals: Floats, distances: Floats) -> tuple[Floats, Floats]:
     return np.einsum("mdc,cm->dc", normals, multipliers), multipliers.T
 
 
+def _is_empty(planes: _Linear, nearest: Floats, tolerance: float) -> Mask:
+    """Whether no point lies beyond all the planes."""
+    return (planes.distances - np.einsum("mdc,dc->mc", planes.normals, nearest)).max(axis=0) > tolerance
+
+
 def _iterated(margins: Sequence[Problem], u: Floats, steps: int, tolerance: float) -> Planes:
     size, here, cost = u.shape[1], _linearised(margins, u), sum(map(slope_cost, margins))
     cases, damping = np.arange(size), np.ones(size)
     found = Planes(u.copy(), here.normals.copy(), here.distances.copy(), damping < 0, 0 * damping, 0 * cases)
     for step in range(steps + 1):
         goal, multipliers = _nearest(here.normals, here.distances)
-        unmet = (here.distances - np.einsum("mdc,dc->mc", here.normals, goal)).max(axis=0) > tolerance
+        unmet = _is_empty(here, goal, tolerance)
         stride, radius = norm(goal - u), norm(u)
         met = (stride < tolerance) & ~unmet & ~np.isnan(here.values).any(axis=0)
         # Planes that exclude each other may belong to margins that do not, but seldom after a few steps.
