@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 from howsafe import InputError
-from howsafe.formulas.compiler import FUNCTIONS, OF_VARIABLES, Names, Term, compile_formula
+from howsafe.formulas.compiler import ALONG_AXES, FUNCTIONS, OF_VARIABLES, Names, Term, compile_formula
 from howsafe.formulas.derivatives import gradient
 from howsafe.formulas.graph import digest, evaluate, symbol
 from howsafe.formulas.interval_arithmetic import enclose
@@ -48,8 +48,8 @@ def compiled(text, names=("x", "y")):
 
 
 def test_every_function_is_tested():
-    """Those of a variable are tested with the distributions."""
-    assert {text.split("(")[0] for text in EXPECTED} >= set(FUNCTIONS) - {*OF_VARIABLES}
+    """Those of a variable are tested with the distributions, and those of an array with the axes."""
+    assert {text.split("(")[0] for text in EXPECTED} >= set(FUNCTIONS) - {*OF_VARIABLES, *ALONG_AXES}
 
 
 @pytest.mark.parametrize("text", EXPECTED)

@@ -69,7 +69,7 @@ class Box:
         priors = [
             x for given in model.inputs.values() if isinstance(given, Prior) for x in given.marginal.formulas
         ]
-        direct = symbols(*formulas, *model.dependence.pairs.values(), *priors)
+        direct = symbols(*formulas, *model.dependence.formulas, *priors)
         axes = [name for name in intervals if name in direct] + [SIDE] * bool(envelopes)
         return cls(tuple(intervals), tuple(axes), True, envelopes, rising, ranked, calls_out(formulas))
 
@@ -96,7 +96,7 @@ class Box:
         ranges |= {f"u:{name}": (-LARGEST_INDEX, LARGEST_INDEX) for name in used if name in self.learned}
         ranges |= dict.fromkeys(self.intervals, (np.float64(0), np.float64(1)))
         fields = [node for name in variables for _, node in model.variables[name].fields]
-        in_copula = cases.model.inputs_of(*model.dependence.pairs.values())
+        in_copula = cases.model.inputs_of(*model.dependence.formulas)
         for index, name in enumerate(self.axes):
             leaves = [symbol(name), *map(symbol, variables)]
             if name == SIDE:

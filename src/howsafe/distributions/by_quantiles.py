@@ -17,9 +17,9 @@ from scipy import special
 from howsafe.distributions import parametrisations
 from howsafe.distributions.families import FAMILIES
 from howsafe.distributions.parametrisations import Condition, Native
-from howsafe.distributions.roots import UNKNOWN, root
 from howsafe.errors import InputError
 from howsafe.formulas import operations as op
+from howsafe.formulas.composite.roots import UNKNOWN, root
 from howsafe.formulas.graph import Node, Operation, as_node, constant, symbol, symbols
 
 Fields = Mapping[str, Node]

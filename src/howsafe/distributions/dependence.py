@@ -3,13 +3,14 @@
 import contextlib
 import functools
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from howsafe.distributions.copulas import conditional_score
+from howsafe.distributions.fields import Field
 from howsafe.distributions.marginals import Marginal
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import (
@@ -39,12 +40,18 @@ class Copula:
 
 @dataclass(frozen=True)
 class Dependence:
-    """The correlations of a normal copula by pair, and other copulas on separate groups."""
+    """The correlations of a normal copula by pair, other copulas, and fields, on separate groups."""
 
     pairs: Mapping[frozenset[str], Node] = field(default_factory=dict)
     copulas: tuple[Copula, ...] = ()
     # The Pearson correlations from which some of the pairs were derived, by the marginals of the time.
     pearson: Mapping[frozenset[str], Node] = field(default_factory=dict)
+    fields: tuple[Field, ...] = ()
+
+    @property
+    def formulas(self) -> list[Node]:
+        """Formulas with all the inputs that the dependence has."""
+        return [*self.pairs.values(), *(symbol(name) for each in self.fields for name in each.inputs)]
 
     def rebuilt(self, marginals: Mapping[str, Marginal], replacements: Mapping[Node, Node]) -> "Dependence":
         """For changed marginals and parameters. A correlation keeps the measure in which it was given."""
@@ -56,12 +63,28 @@ class Dependence:
                 if (key := (first, second, pairs[pair])) not in solved:
                     solved[key] = Nataf.of(first, second).copula_correlation(pairs[pair])
                 pairs[pair] = solved[key]
-        return Dependence(pairs, self.copulas)
+        return Dependence(pairs, self.copulas, fields=tuple(x.substituted(replacements) for x in self.fields))
 
     def among(self, names: Sequence[str]) -> bool:
         """Whether any two of the variables are dependent."""
-        groups = [*self.pairs, *(frozenset(copula.variables) for copula in self.copulas)]
-        return any(len(group.intersection(names)) > 1 for group in groups)
+        wanted = set(names)
+        return any(len(wanted & group) > 1 for group in self._groups)
+
+    def joins(self, first: Collection[str], second: Collection[str]) -> bool:
+        """Whether a variable of the first is dependent on one of the second."""
+        return any(not group.isdisjoint(first) and not group.isdisjoint(second) for group in self._groups)
+
+    @property
+    def _groups(self) -> list[Set[str]]:
+        copulas = (frozenset(copula.variables) for copula in self.copulas)
+        return [*self.pairs, *copulas, *(each.positions.keys() for each in self.fields)]
+
+    def inputs_among(self, names: Sequence[str]) -> set[str]:
+        """The inputs that the dependence among these variables has."""
+        wanted = set(names)
+        fields = (each for each in self.fields if len(wanted & each.positions.keys()) > 1)
+        pairs = (node for pair, node in self.pairs.items() if pair <= wanted)
+        return symbols(*pairs).union(*(each.inputs for each in fields))
 
     def scores(self, independent: Mapping[str, Node]) -> dict[str, Node]:
         """The normal score of each variable. Variables that are not named are integrated out."""
@@ -77,11 +100,14 @@ class Dependence:
                 places = [copula.variables.index(x) for x in kept[:count]]
                 given = [scores[x] for x in earlier]
                 scores[name] = conditional_score(copula.distribution, places, given, independent[name])
+        for each in self.fields:
+            scores |= each.scores(independent)
         return scores
 
     def linked(self, names: Sequence[str]) -> list[str]:
         """Those of the variables that the normal copula ties to another of them."""
-        paired = {name for pair in self.pairs if pair.issubset(names) for name in pair}
+        wanted = set(names)
+        paired = {name for pair in self.pairs if pair <= wanted for name in pair}
         return [name for name in names if name in paired]
 
     def matrix(self, names: Sequence[str]) -> list[list[Node]]:

@@ -4,14 +4,16 @@ import ast
 import functools
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from howsafe.errors import InputError, nearest, shown
 from howsafe.formulas import operations as op
 from howsafe.formulas import units
+from howsafe.formulas.composite import reductions
+from howsafe.formulas.composite.axes import Arrays
 from howsafe.formulas.graph import Node, constant, evaluate, symbols
-from howsafe.formulas.syntax import Syntax, operands
+from howsafe.formulas.syntax import Syntax, axis_named, operands
 from howsafe.formulas.units import PLAIN, Dimension, Unit
 
 
@@ -51,7 +53,8 @@ class Names:
     """What a formula may refer to. `result` gives a result of an earlier analysis.
 
     `value_of` gives a variable's quantile at a probability, or its characteristic value at None. Warnings of
-    likely slips are added to `slips`.
+    likely slips are added to `slips`. `declared_values` gives all values of a formula of fixed and swept
+    parameters.
     """
 
     terms: Mapping[str, Term]
@@ -60,6 +63,8 @@ class Names:
     result: Callable[[str, str], Term] | None = None
     value_of: Callable[[str, Node | None], Node] | None = None
     slips: list[str] = field(default_factory=list)
+    arrays: Arrays = field(default_factory=lambda: Arrays({}, {}))
+    declared_values: Callable[[Node], Sequence[float]] | None = None
 
 
 MAX_POWER = 100
@@ -94,7 +99,10 @@ _SCALING_FUNCTIONS: dict[str, tuple[Callable[..., Node], int, float, float]] = {
     "clip": (lambda x, lower, upper: op.minimum(op.maximum(x, lower), upper), 3, 3, 1),
 }
 OF_VARIABLES = ("characteristic", "quantile")
-FUNCTIONS = (*_SCALING_FUNCTIONS, "where", "pow", *OF_VARIABLES, *_PLAIN_FUNCTIONS)
+ALONG_AXES = (*reductions.REDUCTIONS, *reductions.SEQUENCES, "at")
+FUNCTIONS = tuple(
+    dict.fromkeys((*_SCALING_FUNCTIONS, "where", "pow", *OF_VARIABLES, *_PLAIN_FUNCTIONS, *ALONG_AXES))
+)
 # Russian names and Excel's. Their nearest match would mislead: lg and LOG are not log, nor ctg tan.
 _OTHER_SPELLINGS = {
     "lg": "log10",
@@ -108,9 +116,9 @@ _OTHER_SPELLINGS = {
     "AND": "a and b",
     "OR": "a or b",
     "NOT": "not a",
-    "SUM": "a + b",
+    "SUM": "a + b, or sum(x) of an array",
     "PRODUCT": "a * b",
-    "AVERAGE": "(a + b) / 2",
+    "AVERAGE": "(a + b) / 2, or mean(x) of an array",
     "POWER": "a**b",
     "MOD": "a % b",
     "PI": "pi, without brackets",
@@ -270,6 +278,13 @@ class _Compiler:
 
     def _call(self, part: ast.Call) -> Term:
         name = self.syntax.written(part.func)
+        is_along = name in ALONG_AXES and name not in self.names.functions
+        if is_along and name in _SCALING_FUNCTIONS:  # of several arguments, they work element by element
+            is_along = len(part.args) == 1 and bool(self.names.arrays.axes_of(self.terms[part.args[0]].node))
+        if is_along:
+            return self._along_axes(part, name)
+        if part.keywords:
+            self.syntax.refuse("over goes with one array, as in sum(x, over = year); remove it", part)
         if name in self.names.functions:
             return self._own_function(part, self.names.functions[name])
         if name in _SCALING_FUNCTIONS:
@@ -288,6 +303,50 @@ class _Compiler:
             is_angle = name == "radians" or name.startswith("a")
             return Term(_PLAIN_FUNCTIONS[name](self._plain(part.args[0], name)), in_si=is_angle)
         return self._choice(*part.args) if name == "where" else self._power(*part.args)
+
+    def _along_axes(self, part: ast.Call, name: str) -> Term:
+        if name in ("sum", "mean") and len(part.args) > 1:
+            self.syntax.refuse(f"{name} takes one array; for single values write a + b", part)
+        self._count(part, *[2 if name == "at" else 1] * 2)
+        arrays, term = self.names.arrays, self.terms[part.args[0]]
+        over, written = arrays.axes_of(term.node), shown(self.syntax.written(part.args[0]))
+        if keyword := axis_named(part):
+            if (axis := self.syntax.written(keyword)) not in arrays.axes:
+                self.syntax.refuse(f"{shown(axis)} is no axis; {nearest(axis, arrays.axes)}", keyword)
+            over = (axis,)
+        if not over:
+            remedy = "give a variable along an axis, or name the axis with over = ..."
+            self.syntax.refuse(f"{name} takes an array, and {written} is one number; {remedy}", part)
+        if len(over) > 1 and name not in reductions.REDUCTIONS:
+            self.syntax.refuse(f"{written} has several axes; name one, as in over = {over[0]}", part)
+        position = self._position(part.args[1], over[0]) if name == "at" else None
+        try:
+            if position is not None:
+                assert self.names.declared_values is not None
+                node = reductions.value_at(
+                    arrays, term.node, over[0], position, self.names.declared_values(position)
+                )
+            elif name in reductions.SEQUENCES:
+                node = reductions.sequence(arrays, name, term.node, over[0])
+            else:
+                node = reductions.reduced(arrays, name, term.node, over)
+        except InputError as error:
+            self.syntax.refuse(str(error), part)
+        dimension = term.dimension
+        for each in over if name == "integral" else ():
+            dimension *= arrays.axes[each].unit.dimension
+        return replace(term, node=node) if name != "integral" else Term(node, dimension)
+
+    def _position(self, part: ast.expr, over: str) -> Node:
+        """That of a coordinate along an axis."""
+        axis, term, written = self.names.arrays.axes[over], self.terms[part], self.syntax.written(part)
+        try:
+            self.names.arrays.require_number(term.node, shown(written))
+            if term != Term(constant(0)):
+                units.require_dimension(term.dimension, axis.unit, written)
+        except InputError as error:
+            self.syntax.refuse(str(error), part)
+        return axis.position(term.node)
 
     def _doubt_degrees(self, part: ast.Call) -> None:
         """A constant leaves no trace in the graph, so the checks of a limit state cannot see cos(30)."""

@@ -28,12 +28,25 @@ def gradient(root: Node, leaves: Sequence[Node]) -> list[Node] | None:
     slopes = {root: constant(1)}
     # Under a branch that is not taken, a derivative may be undefined and must still count as zero.
     under_branch: set[Node] = set()
+    # The derivatives by the results of each operation that has several.
+    by_result: dict[Node, dict[int, Node]] = {}
     for node in reversed(nodes):
         if node.operation is None or node in ends or node not in slopes:
             continue
-        if node.operation.partials is None:
+        partials: Sequence[Node | float | None]
+        if node.operation is operations.element:
+            stack, index = node.arguments
+            by_result.setdefault(stack, {})[int(index.value or 0)] = slopes[node]
+            slopes[stack] = constant(1)
+            if node in under_branch:
+                under_branch.add(stack)
+            continue
+        if node.operation.pullback:
+            partials = node.operation.pullback(node, by_result[node])
+        elif node.operation.partials:
+            partials = node.operation.partials(node, *node.arguments)
+        else:
             return None
-        partials = node.operation.partials(node, *node.arguments)
         for argument, partial in zip(node.arguments, partials, strict=True):
             if argument not in active:
                 continue
@@ -42,7 +55,7 @@ def gradient(root: Node, leaves: Sequence[Node]) -> list[Node] | None:
             factor = as_node(partial)
             if factor.value == 0:
                 continue
-            guarded = node in under_branch and factor.value is None
+            guarded = node in under_branch and factor.value is None and node not in by_result
             term = operations.gated(slopes[node], factor) if guarded else slopes[node] * factor
             slopes[argument] = slopes[argument] + term if argument in slopes else term
             if node in under_branch or node.operation in operations.BRANCHING:

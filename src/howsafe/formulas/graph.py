@@ -21,6 +21,9 @@ class Operation:
     argument without one. `enclose` maps (lower, upper) pairs to such a pair. `name` must tell the
     operation from every other, since stored work is keyed by it. `step` is the finite-difference step
     in standard normal space that suits the precision of an operation without derivatives.
+
+    An operation with several results has a `pullback(result, slopes)` in place of partials. It takes the
+    derivatives of a formula by the results, keyed by their index, to those by the arguments.
     """
 
     name: str
@@ -28,6 +31,7 @@ class Operation:
     partials: Callable[..., Sequence["Node | float | None"]] | None = None
     enclose: Callable[..., tuple[Any, Any]] | None = None
     step: float = 1e-5
+    pullback: Callable[["Node", Mapping[int, "Node"]], Sequence["Node | None"]] | None = None
 
     def __call__(self, *arguments: "Node | float") -> "Node":
         nodes = tuple(map(as_node, arguments))
@@ -185,14 +189,15 @@ def is_result(node: Node) -> bool:
 def substituted(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
     """The roots with some nodes replaced, in one pass: a replacement is not looked into."""
     new: dict[Node, Node] = {}
-    for node in ordered(roots):
-        if node in replacements:
-            new[node] = replacements[node]
-        elif node.operation and any(new[argument] is not argument for argument in node.arguments):
-            new[node] = node.operation(*(new[argument] for argument in node.arguments))
-        else:
-            new[node] = node
-    return [new[root] for root in roots]
+
+    def changed(node: Node) -> Node:
+        return new[node] if node in new else replacements[node]
+
+    for node in ordered(roots, known=replacements):
+        arguments = [changed(argument) for argument in node.arguments]
+        is_same = all(a is b for a, b in zip(arguments, node.arguments, strict=True))
+        new[node] = node if node.operation is None or is_same else node.operation(*arguments)
+    return [changed(root) for root in roots]
 
 
 def _flattened(roots: Sequence[Node]) -> list[tuple[Any, ...]]:

@@ -63,6 +63,15 @@ def _between(share: Any, lower: Any, upper: Any) -> Any:
     return (1 - share) * lower + share * upper
 
 
+def _element(stack: Any, index: Any) -> Any:
+    """Limits that are not known come as one NaN for the whole stack."""
+    return stack[int(index)] if np.ndim(stack) else stack
+
+
+def _element_limits(stack: Any, index: Any) -> tuple[Any, Any]:
+    return _element(stack[0], index[0]), _element(stack[1], index[0])
+
+
 add = define("add", np.add, lambda y, a, b: (1, 1))
 subtract = define("subtract", np.subtract, lambda y, a, b: (1, -1))
 multiply = define("multiply", np.multiply, lambda y, a, b: (b, a))
@@ -118,6 +127,8 @@ BRANCHING = frozenset({minimum, maximum, where, *BENDS.values()})
 gated: Operation = define("gated", lambda a, b: np.where(a == 0, 0.0, a * b), lambda y, a, b: (b, a))
 # Exact at both ends, which lower + share * (upper - lower) is not.
 between = define("between", _between, lambda y, t, a, b: (b - a, 1 - t, t))
+# One result of an operation that has several.
+element = define("element", _element, None, _element_limits)
 
 density = define("density", _density, lambda y, x: (-x * y,), interval_arithmetic.even(_density))
 ndtr = define("ndtr", special.ndtr, lambda y, x: (density(x),))

@@ -68,6 +68,14 @@ def operands(part: ast.expr) -> list[ast.expr]:
     return [child for child in ast.iter_child_nodes(part) if isinstance(child, ast.expr)]
 
 
+def axis_named(call: ast.Call) -> ast.expr | None:
+    """The name after `over =`, which is the only keyword that a call may have."""
+    match call.keywords:
+        case [ast.keyword(arg="over", value=ast.Name() as name)]:
+            return name
+    return None
+
+
 def parse(formula: str) -> Syntax:
     if len(formula) > MAX_LENGTH:
         raise InputError(
@@ -136,7 +144,7 @@ def _check_allowed(syntax: Syntax, part: ast.expr) -> None:
     elif isinstance(part, ast.Call):
         # An output of a solver is called as in frame.drift(x).
         called = part.func.value if isinstance(part.func, ast.Attribute) else part.func
-        allowed = isinstance(called, ast.Name) and not part.keywords
+        allowed = isinstance(called, ast.Name) and (not part.keywords or axis_named(part) is not None)
     elif isinstance(part, ast.Constant):
         allowed = type(part.value) in (int, float, str)
     if not allowed:

@@ -2,7 +2,7 @@
 
 import contextlib
 import keyword
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -13,6 +13,9 @@ from howsafe.formulas import units
 from howsafe.formulas.compiler import Term
 from howsafe.formulas.graph import Node, constant, symbol
 from howsafe.formulas.syntax import Syntax
+from howsafe.model.axes.implicit import is_root, read_root, without_loops
+from howsafe.model.axes.reading import read_axis
+from howsafe.model.axes.variables import axes_named, read_array
 from howsafe.model.correlations import read_correlations
 from howsafe.model.declarations import (
     Expression,
@@ -27,9 +30,10 @@ from howsafe.model.inputs import Fixed, Renewal, Requirement
 from howsafe.model.scope import Scope
 from howsafe.model.variables import read_marginal
 
-NAMED_TABLES = ("parameters", "variables", "expressions", "limit_states")
+NAMED_TABLES = ("axes", "parameters", "variables", "expressions", "limit_states")
 MAX_NAMES = 20_000
 _Entry = TypeVar("_Entry")
+_OF_A_VARIABLE = ("renewed", "period", "along", "correlation")
 _WORDS = {"dist", "unit", "description", "source"}
 
 
@@ -49,7 +53,8 @@ def build_model(scope: Scope, tables: Mapping[str, Any], faults: Faults, later: 
         for name, (table, raw) in declared.items()
         if (table, name) not in later
     }
-    for name, cycle in in_order(uses):
+    scope.expressions = tables.get("expressions", {})
+    for name, cycle in in_order(without_loops(uses, scope.expressions)):
         read_name(scope, (declared[name][0], name), declared[name][1], cycle, faults)
     sort_inputs(scope, tables)
     entries = enumerate(tables.get("correlations", []))
@@ -140,7 +145,7 @@ def _parameter(scope: Scope, name: str, raw: Any, key: tuple[str, str]) -> Term:
         scope.wanted[name] = validated(Parameter, raw)
         unit = units.unit(scope.wanted[name].unit or "")
         return scope.add_input(name, Fixed(float("nan")), Term(constant(1), unit.dimension, unit))
-    term = scope.term(raw, key, name=name)
+    term = scope.term(raw, key, name=name, arrays=True)
     scope.refuse_random([term.node], "a parameter")
     return term if term.node.value is None else scope.add_input(name, Fixed(term.node.value), term)
 
@@ -151,25 +156,41 @@ def _variable(scope: Scope, name: str, raw: Any, key: tuple[str, str]) -> Term:
             f'{shown(raw)} is no distribution; write {{ dist = "normal", mean = ..., std = ... }}, '
             "or move it to [parameters]"
         )
-    renewed = period = None
+    renewed = period = along = correlation = None
     if isinstance(raw, Mapping):
         table = validated(Variable, raw)
-        renewed, period = table.renewed, table.period
-        raw = {part: value for part, value in raw.items() if part not in ("renewed", "period")}
+        renewed, period, along, correlation = table.renewed, table.period, table.along, table.correlation
+        raw = {part: value for part, value in raw.items() if part not in _OF_A_VARIABLE}
+    if along is None and correlation is not None:
+        raise InputError(
+            "correlation is between the elements of a variable along an axis; add along, "
+            "or use [[correlations]] for different variables"
+        )
+    with at("along"):
+        axes = axes_named(scope, along) if along else []
     marginal, like = read_marginal(scope, raw, key)
     with at("renewed"):
         renewal = None if renewed is None else _renewal(scope, renewed, (*key, "renewed"))
     with at("period"):
         years = None if period is None else _period(scope, period, marginal, (*key, "period"))
-    if marginal.family.name == "fixed":
-        scope.model.constants[name] = marginal
-        return replace(like, node=marginal.loc)
-    scope.model.variables[name] = marginal
-    if years is not None:
-        scope.model.periods[name] = years
-    if renewal:
-        scope.model.renewals[name] = renewal
-    return replace(like, node=symbol(name))
+
+    def declare(own: str, marginal: Marginal) -> Node:
+        if marginal.family.name == "fixed":
+            scope.model.constants[own] = marginal
+            return marginal.loc
+        scope.model.variables[own] = marginal
+        scope.model.terms[own] = replace(like, node=symbol(own))
+        if years is not None:
+            scope.model.periods[own] = years
+        if renewal:
+            scope.model.renewals[own] = renewal
+        return symbol(own)
+
+    if axes:
+        return replace(like, node=read_array(scope, name, axes, marginal, correlation, key, declare))
+    if others := scope.arrays.axes_of(*marginal.formulas):
+        raise InputError(f'a field of {name} is an array along {others[0]}; add along = "{others[0]}"')
+    return replace(like, node=declare(name, marginal))
 
 
 def _period(scope: Scope, raw: Any, marginal: Marginal, key: Key) -> Node:
@@ -177,6 +198,7 @@ def _period(scope: Scope, raw: Any, marginal: Marginal, key: Key) -> Node:
     term = read_years(scope, raw, key)
     scope.require(Requirement(term.node > 0, term, "must be above zero; give the years, such as 1", key))
     years = term.node if marginal.maximum_of is None else term.node * marginal.maximum_of
+    scope.arrays.require_number(years, "with a period, maximum_of")
     if term.node.value != 1 and marginal.maximum_of is not None:
         # A table of targets has a column for exactly 50 years, which 50 / 11 * 11 must find.
         years = op.floor(years * 1e9 + 0.5) / 1e9
@@ -201,13 +223,23 @@ def read_years(scope: Scope, raw: Any, key: Key) -> Term:
 
 def _expression(scope: Scope, name: str, raw: Any, key: tuple[str, str]) -> Term:
     if not isinstance(raw, Mapping):
-        return scope.term(raw, key)
+        return scope.term(raw, key, arrays=True)
     if misplaced := sorted(raw.keys() & {"dist", "sweep", "interval", "prior"}):
         home = "variables" if misplaced[0] == "dist" else "parameters"
         raise InputError(f"{misplaced[0]} makes no formula; move {name} to [{home}]")
     table = validated(Expression, raw)
+    if (table.formula is None) == (table.root_of is None):
+        raise InputError(
+            "formula is missing; add it" if table.formula is None else "give formula or root_of, not both"
+        )
+    if table.root_of is not None:
+        if key[0] != "expressions":
+            raise InputError(f"root_of defines an expression; move {name} to [expressions]")
+        return read_root(scope, name, table, key, lambda used: _read_early(scope, [used]))
+    if table.between is not None:
+        raise InputError("between goes with root_of; remove it")
     with at("formula"):
-        term = scope.term(table.formula, key)
+        term = scope.term(table.formula, key, arrays=True)
     if table.unit is None:
         return term
     with at("unit"):
@@ -215,7 +247,25 @@ def _expression(scope: Scope, name: str, raw: Any, key: tuple[str, str]) -> Term
     return Term(term.node, units.unit(table.unit).dimension, units.unit(table.unit))
 
 
-_READERS = {
+def _read_early(scope: Scope, path: list[str]) -> None:
+    """The last of the names, if it is an expression of the unknown of the equation that is being read."""
+    name = path[-1]
+    if name in scope.model.terms or name in scope.broken or is_root(raw := scope.expressions.get(name)):
+        return
+    if raw is not None:
+        refuse_cycle(path[path.index(name) :] if name in path[:-1] else [])
+        for used in (used for syntax in written_formulas(scope, raw) for used in syntax.names):
+            _read_early(scope, [*path, used])
+        try:
+            scope.model.terms[name] = _expression(scope, name, raw, ("expressions", name))
+        except InputError as error:
+            raise InputError(
+                *(replace(x, message=f"in {name}: {x.message}", key=()) for x in error.faults)
+            ) from None
+
+
+_READERS: dict[str, Callable[[Scope, str, Any, tuple[str, str]], Term]] = {
+    "axes": read_axis,
     "parameters": _parameter,
     "variables": _variable,
     "expressions": _expression,
@@ -249,4 +299,5 @@ def _range(scope: Scope, name: str, limits: Range) -> None:
     text = f"is outside the {'possible' if refuse else 'valid'} range of {name}, {extent}"
     text += f"; {limits.why}" if limits.why else ""
     # Kept even where it is constant, so that only an analysis that uses the name is refused.
-    scope.model.ranges.append(Requirement(holds, term, text, ("ranges", name), refuse, tuple(ends.values())))
+    valid = Requirement(holds, term, text, ("ranges", name), refuse, tuple(ends.values()))
+    scope.model.ranges += scope.for_each_element(valid)

@@ -2,12 +2,14 @@
 
 import functools
 import itertools
+import numbers
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from howsafe.distributions.dependence import Copula, Dependence, Nataf, from_kendall, from_spearman
+from howsafe.distributions.dependence import Copula, Nataf, from_kendall, from_spearman
 from howsafe.distributions.extreme_value_copulas import galambos_kendall
 from howsafe.errors import Faults, InputError, Key, at, nearest, shown
 from howsafe.formulas import operations as op
@@ -32,6 +34,16 @@ COPULAS = {
 }
 MAX_CORRELATED = 500
 _MEASURES = ("pearson", "spearman", "kendall", "copula")
+
+
+class Entry(NamedTuple):
+    """The variables of one entry, and whether it has one value for all of their pairs."""
+
+    variables: frozenset[str]
+    is_common: bool
+
+    def overrides(self, other: "Entry") -> bool:
+        return other.is_common and self.variables < other.variables
 
 
 def read_correlations(scope: Scope, entries: Mapping[int, Any], faults: Faults) -> None:
@@ -62,14 +74,22 @@ def read_correlations(scope: Scope, entries: Mapping[int, Any], faults: Faults) 
             if named:
                 copulas.append(Copula(tuple(table.between), _named_copula(scope, table)))
                 continue
-            given, correlations = _normal_copula(scope, table, ("correlations", index))
-            for pair, correlation in correlations.items():
-                if pair in pairs:
-                    raise InputError(f"{' and '.join(sorted(pair))} are correlated twice; keep one entry")
-                pairs[pair] = correlation
-                if table.pearson is not None and correlation is not given:
-                    pearson[pair] = given
-    scope.model.dependence = dependence = Dependence(pairs, tuple(copulas), pearson)
+            entry = Entry(frozenset(table.between), not any(_is_matrix(getattr(table, x)) for x in _MEASURES))
+            for pair, (given, correlation) in _normal_copula(scope, table, ("correlations", index)).items():
+                earlier = scope.correlated.setdefault(pair, [])
+                if not all(entry.overrides(each) or each.overrides(entry) for each in earlier):
+                    raise InputError(
+                        f"{' and '.join(sorted(pair))} are correlated twice; keep one entry. "
+                        "Only a common value can be overridden, by an entry for some of its variables"
+                    )
+                if all(entry.overrides(each) for each in earlier):
+                    pairs[pair] = correlation
+                    pearson.pop(pair, None)
+                    if table.pearson is not None and correlation is not given:
+                        pearson[pair] = given
+                earlier.append(entry)
+    dependence = replace(scope.model.dependence, pairs=pairs, copulas=tuple(copulas), pearson=pearson)
+    scope.model.dependence = dependence
     linked = dependence.linked(list(scope.model.variables))
     if len(linked) > 2 and len(faults.found) == before:
         key = ("correlations", max(entries))
@@ -87,10 +107,14 @@ def _check_names(scope: Scope, names: list[str]) -> None:
     if scope.broken.intersection(names):
         raise InputError()
     for name in names:
-        if name not in scope.model.variables:
+        if name in scope.model.arrays:
             raise InputError(
-                f"{shown(name)} is not a random variable; {nearest(name, scope.model.variables)}"
+                f"{name} lies along an axis, and only single variables can be correlated here; "
+                "write it as a formula, or give it a field such as a mean, that has the other variable in it"
             )
+        if name not in scope.model.variables or name in scope.model.element_of:
+            single = [each for each in scope.model.variables if each not in scope.model.element_of]
+            raise InputError(f"{shown(name)} is not a random variable; {nearest(name, single)}")
         if names.count(name) > 1:
             raise InputError(f"{name} stands here twice; name different variables")
 
@@ -101,30 +125,71 @@ def _is_named(scope: Scope, copula: Any) -> bool:
     return hasattr(copula, "isCopula")
 
 
-def _normal_copula(scope: Scope, table: Correlation, key: Key) -> tuple[Node, dict[frozenset[str], Node]]:
-    """The correlation as it is given, and that of the normal scores for each pair."""
+def _normal_copula(scope: Scope, table: Correlation, key: Key) -> dict[frozenset[str], tuple[Node, Node]]:
+    """For each pair, the correlation as it is given and that of the normal scores."""
     given = [measure for measure in _MEASURES if getattr(table, measure) is not None]
     if len(given) != 1 or table.parameters is not None:
         found = " and ".join(given + ["parameters"] * (table.parameters is not None)) or "none"
         raise InputError(f"give one of pearson, spearman, kendall and copula, not {found}")
-    measure, pairs = given[0], {}
+    measure, names, pairs = given[0], table.between, {}
+    raw, key = getattr(table, measure), (*key, measure)
+    places = list(itertools.combinations(range(len(names)), 2))
     with at(measure):
-        term = scope.term(getattr(table, measure), (*key, measure))
-        units.require_dimension(term.dimension, units.Unit(), getattr(table, measure))
-        scope.refuse_random([term.node], "a correlation")
-        text = "must lie strictly between -1 and 1; for full dependence make one a formula of the other"
-        scope.require(Requirement(abs(term.node) < 1, term, text, (*key, measure)))
+        if _is_matrix(raw):
+            terms = _matrix(scope, raw, names, key)
+        else:
+            terms = dict.fromkeys(places, _coefficient(scope, raw, key))
         solved: dict[Any, Node] = {}  # many variables often share one distribution
-        for names in itertools.combinations(table.between, 2):
-            if measure == "pearson":
-                both = tuple(scope.model.variables[name] for name in names)
-                if both not in solved:
-                    solved[both] = _through_nataf(scope, names, term, (*key, measure))
-                pairs[frozenset(names)] = solved[both]
-            else:
+        for i, j in places:
+            term, both = terms[i, j], (names[i], names[j])
+            if measure != "pearson" or (_is_matrix(raw) and term.node.value == 0):
                 convert = {"spearman": from_spearman, "kendall": from_kendall}.get(measure)
-                pairs[frozenset(names)] = convert(term.node) if convert else term.node
-    return term.node, pairs
+                pairs[frozenset(both)] = term.node, convert(term.node) if convert else term.node
+                continue
+            if (same := (term.node, *(scope.model.variables[name] for name in both))) not in solved:
+                solved[same] = _through_nataf(scope, both, term, key)
+            pairs[frozenset(both)] = term.node, solved[same]
+    return pairs
+
+
+def _is_matrix(raw: Any) -> bool:
+    return isinstance(raw, list | tuple) or np.ndim(raw) > 0
+
+
+def _coefficient(scope: Scope, raw: Any, key: Key) -> Term:
+    term = scope.term(raw, key)
+    units.require_dimension(term.dimension, units.Unit(), raw)
+    scope.refuse_random([term.node], "a correlation")
+    text = "must lie strictly between -1 and 1; for full dependence make one a formula of the other"
+    scope.require(Requirement(abs(term.node) < 1, term, text, key))
+    return term
+
+
+def _matrix(scope: Scope, raw: Any, names: list[str], key: Key) -> dict[tuple[int, int], Term]:
+    """The entries above the diagonal."""
+    count, terms = len(names), {}
+    if len(raw) != count or not all(_is_matrix(row) and len(row) == count for row in raw):
+        raise InputError(
+            f"the matrix must have {count} rows of {count} values, in the order of between; "
+            "for a sweep write { sweep = [...] }"
+        )
+    for i, j in itertools.combinations_with_replacement(range(count), 2):
+        with at(i, j):
+            if i == j and raw[i][j] != 1:
+                raise InputError(
+                    f"the diagonal has {shown(raw[i][j])} for {names[i]} and must have 1; "
+                    "give correlations, not covariances"
+                )
+            above, below = raw[i][j], raw[j][i]
+            are_numbers = isinstance(above, numbers.Real) and isinstance(below, numbers.Real)
+            if not (np.isclose(above, below, rtol=0, atol=1e-12) if are_numbers else above == below):
+                raise InputError(
+                    f"{names[i]} and {names[j]} have {shown(above)} above the diagonal and {shown(below)} "
+                    "below it; make the matrix symmetric"
+                )
+            if i < j:
+                terms[i, j] = _coefficient(scope, above, (*key, i, j))
+    return terms
 
 
 def _through_nataf(scope: Scope, names: tuple[str, str], pearson: Term, key: Key) -> Node:

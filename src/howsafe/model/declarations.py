@@ -3,7 +3,15 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError, WithJsonSchema
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+    ValidationError,
+    WithJsonSchema,
+)
 
 from howsafe.data.source import TableSource
 from howsafe.distributions.families import FAMILIES
@@ -16,6 +24,7 @@ ALIASES = {"gumbel_max": "gumbel", "generalized_pareto": "generalised_pareto"}
 NUMERIC_SCHEMA = {"anyOf": [{"type": "number"}, {"type": "string"}, {"type": "object"}]}
 # A number, a quantity, a formula, or a `Parameter` table. The scope tells which, and reads it.
 Numeric = Annotated[Any, WithJsonSchema(NUMERIC_SCHEMA)]
+NumberOrMatrix = Annotated[Any, WithJsonSchema({"anyOf": [*NUMERIC_SCHEMA["anyOf"], {"type": "array"}]})]
 
 
 def option(description: str, default: Any = None, **rules: Any) -> Any:
@@ -126,6 +135,20 @@ class Variable(Distribution):
     renewed: Numeric = option(
         "The years after which it is drawn anew; or { mean = years }, for renewals at Poisson times."
     )
+    along: Annotated[list[str] | None, BeforeValidator(listed)] = option(
+        "One or two axes, along which it has an element at each point.", min_length=1
+    )
+    correlation: Numeric = option(
+        "That of the normal scores of two elements: a number, or a formula of distance. By default 0."
+    )
+
+
+class AxisRange(Described):
+    start: Numeric = option("The coordinate at which it starts.", alias="from")
+    stop: Numeric = option("The coordinate at which it ends.", alias="to")
+    count: Numeric = option("How many members; or with from and to, how many points including both ends.")
+    cells: Numeric = option("How many equal cells lie between from and to. The points are their middles.")
+    unit: str | None = option("The unit of from and to, where they are bare numbers.")
 
 
 class Parameter(Described):
@@ -143,16 +166,20 @@ class Parameter(Described):
 
 
 class Expression(Described):
-    formula: Numeric = option("The formula.", ...)
+    formula: Numeric = option("The formula.")
+    root_of: Numeric = option("In place of formula: a formula of this name that is zero at its value.")
+    between: Annotated[list[Numeric], Field(min_length=2, max_length=2)] | None = option(
+        "For root_of: the range that holds the root."
+    )
     unit: str | None = option("The unit to show it in; its dimension is checked.")
 
 
 class Correlation(Described):
     between: list[str] = option("The variables.", ..., min_length=2)
-    pearson: Numeric = option("The linear correlation of the variables themselves.")
-    spearman: Numeric = option("Spearman's rank correlation.")
-    kendall: Numeric = option("Kendall's tau.")
-    copula: Numeric = option("The correlation of the normal copula, or the name of another copula.")
+    pearson: NumberOrMatrix = option("The linear correlation of the variables themselves.")
+    spearman: NumberOrMatrix = option("Spearman's rank correlation.")
+    kendall: NumberOrMatrix = option("Kendall's tau.")
+    copula: NumberOrMatrix = option("The correlation of the normal copula, or the name of another copula.")
     parameters: list[FiniteFloat] | None = option("The parameters of a named copula, in OpenTURNS' order.")
 
 

@@ -10,6 +10,7 @@ from howsafe.distributions.dependence import Dependence
 from howsafe.distributions.marginals import Marginal
 from howsafe.formulas import operations as op
 from howsafe.formulas.compiler import Term
+from howsafe.formulas.composite.axes import Axis
 from howsafe.formulas.graph import Node, constant, substituted, symbol, symbols
 from howsafe.formulas.interval_arithmetic import Range, enclose
 from howsafe.formulas.units import Unit
@@ -34,6 +35,21 @@ def margins_in(evidence: Iterable[Node]) -> list[Node]:
 def score_of(variable: str) -> Node:
     """The symbol of a variable's coordinate in standard normal space."""
     return symbol(f"u:{variable}")
+
+
+@dataclass(frozen=True)
+class ArrayVariable:
+    """A variable along axes. Its `elements` are the model's variables, with the last axis changing fastest.
+
+    The fields of its `marginal` may be arrays.
+    """
+
+    axes: tuple[str, ...]
+    elements: tuple[str, ...]
+    marginal: Marginal
+
+
+_SCORE = symbol("score:own")
 
 
 @dataclass
@@ -66,26 +82,49 @@ class Model:
     units: dict[Unit, None] = field(default_factory=dict)
     # Likely slips that show in the text of a formula, and not in its graph.
     slips: list[str] = field(default_factory=list)
+    axes: dict[str, Axis] = field(default_factory=dict)
+    arrays: dict[str, ArrayVariable] = field(default_factory=dict)
+    # The array of each variable that is an element of one, such as R for R[3].
+    element_of: dict[str, str] = field(default_factory=dict)
+    # Each reduction along a mesh, and the same on a mesh with half as many points.
+    coarser: dict[Node, Node] = field(default_factory=dict)
+    # The parameters that set the size of an axis, which no analysis may change.
+    sizes: set[str] = field(default_factory=set)
+
+    def declared_name(self, variable: str) -> str:
+        return self.element_of.get(variable, variable)
+
+    def elements_among(self, variables: Iterable[str]) -> list[str]:
+        return [name for name in variables if name in self.element_of]
 
     def variables_of(self, *formulas: Node) -> list[str]:
         """The random variables that the formulas depend on, directly or through another's fields."""
-        needed = symbols(*formulas)
-        for name in reversed(self.variables):
-            if name in needed:
-                needed |= symbols(*self.variables[name].formulas)
+        needed, last = symbols(*formulas), None
+        for name, marginal in reversed(self.variables.items()):
+            if name in needed and marginal is not last:  # the elements of an array often share theirs
+                needed |= symbols(*marginal.formulas)
+                last = marginal
         return [name for name in self.variables if name in needed]
 
     def in_standard_space(self, variables: Sequence[str]) -> Mapping[Node, Node]:
         """Each variable's symbol, and its value as a formula of the inputs and of independent scores."""
         scores = self.dependence.scores({name: score_of(name) for name in variables})
         values: dict[Node, Node] = {}
-        for name in variables:
-            values[symbol(name)] = substituted([self.variables[name].quantile(scores[name])], values)[0]
+        for name, quantile in zip(variables, self._quantiles(variables), strict=True):
+            values[_SCORE] = scores[name]
+            values[symbol(name)] = substituted([quantile], values)[0]
+        values.pop(_SCORE, None)
         return values
+
+    def _quantiles(self, variables: Sequence[str]) -> list[Node]:
+        marginals = [self.variables[name] for name in variables]
+        distinct = {key: each.quantile(_SCORE) for key, each in {id(x): x for x in marginals}.items()}
+        return [distinct[id(each)] for each in marginals]
 
     def inputs_of(self, *formulas: Node) -> list[str]:
         """The inputs that the formulas depend on, directly or through the variables, as declared."""
-        needed = symbols(*formulas, *self.in_standard_space(self.variables_of(*formulas)).values())
+        variables = self.variables_of(*formulas)
+        needed = symbols(*formulas, *self._quantiles(variables)) | self.dependence.inputs_among(variables)
         waiting = list(needed)
         while waiting:
             if isinstance(given := self.inputs.get(waiting.pop()), Prior):
@@ -156,4 +195,4 @@ class Model:
         return bool(shares_prior) or self._touch(self.variables_of(formula), self.variables_of(*others))
 
     def _touch(self, first: list[str], second: list[str]) -> bool:
-        return any(a == b or self.dependence.among([a, b]) for a in first for b in second)
+        return not set(first).isdisjoint(second) or self.dependence.joins(first, second)

@@ -1,9 +1,10 @@
 """Reads whatever stands for a number in a study, and keeps the model that it belongs to."""
 
+import contextlib
 import functools
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -15,19 +16,20 @@ from howsafe.errors import Faults, InputError, Key, at, shown
 from howsafe.formulas import operations as op
 from howsafe.formulas import units
 from howsafe.formulas.compiler import Function, Names, Term, compile_formula
-from howsafe.formulas.graph import Node, calls_out, constant, evaluate, ordered, symbol, symbols
+from howsafe.formulas.composite.axes import Arrays, Axis
+from howsafe.formulas.graph import Node, calls_out, constant, evaluate, is_result, ordered, symbol, symbols
 from howsafe.formulas.syntax import parse
 from howsafe.formulas.units import PLAIN, Unit
 from howsafe.model.declarations import MAX_SWEEP, Parameter, Steps, validated
 from howsafe.model.inputs import Fixed, Input, Interval, Prior, Requirement, Swept
 from howsafe.model.model import Model
-from howsafe.model.requirements import violation
+from howsafe.model.requirements import declared_values, violation
 from howsafe.model.variables import read_marginal
 
 LARGEST = 1e308
 
 
-def _no_files(*_: Any, **__: Any) -> Table:
+def _no_files(*_: Any, **__: Any) -> Any:
     raise InputError("this file cannot name a data file; move the entry to the study")
 
 
@@ -44,6 +46,12 @@ class Scope:
         self.result: Callable[[str, str], Term] | None = None
         # Reads a table beside the file that holds `key`; the study sets it.
         self.table: Callable[..., Table] = _no_files
+        self.axis_of_rows: Callable[[str, Mapping[str, Any], Key], Axis] = _no_files
+        self.arrays = Arrays(self.model.axes, self.model.coarser)
+        # The entries of [expressions] as declared, which an equation may need before their turn.
+        self.expressions: Mapping[str, Any] = {}
+        # The entries of [[correlations]] that have each pair of variables.
+        self.correlated: dict[frozenset[str], list[Any]] = {}
         self.parsed = functools.cache(parse)
         # Every name of the study, read yet or not, and every name of a table of cases.
         self.declared: set[str] = set()
@@ -51,8 +59,24 @@ class Scope:
         self._swept_values = 0
         self._not_random: set[Node] = set()
 
-    def term(self, raw: Any, key: Key, unit: Unit | None = None, *, name: str = "") -> Term:
-        """A number, a quantity, a formula or a parameter table. Bare numbers are taken in `unit`."""
+    @contextlib.contextmanager
+    def naming(self, terms: Mapping[str, Term]) -> Iterator[None]:
+        """Within the block, formulas may use these names too. Names that are added there are dropped."""
+        declared, broken = self.model.terms, self.broken
+        self.model.terms, self.broken = {**declared, **terms}, broken - terms.keys()
+        try:
+            yield
+        finally:
+            declared |= {x: term for x, term in self.model.terms.items() if x in self.model.element_of}
+            self.model.terms, self.broken = declared, broken
+
+    def term(
+        self, raw: Any, key: Key, unit: Unit | None = None, *, name: str = "", arrays: bool = False
+    ) -> Term:
+        """A number, a quantity, a formula or a parameter table. Bare numbers are taken in `unit`.
+
+        It is one number, unless `arrays` are allowed.
+        """
         if isinstance(raw, Term):
             return raw
         if isinstance(raw, Mapping):
@@ -73,8 +97,12 @@ class Scope:
                     self.result,
                     self._value_of,
                     self.model.slips,
+                    self.arrays,
+                    self._declared_values,
                 )
                 term = compile_formula(syntax, names)
+                if not arrays:
+                    self.arrays.require_number(term.node, shown(raw))
         elif isinstance(raw, numbers.Real) and not isinstance(raw, bool):
             term = Term(constant(raw if abs(cast(float, raw)) < LARGEST else math.nan))
         else:
@@ -95,10 +123,19 @@ class Scope:
         units.require_dimension(term.dimension, unit, raw)
         return replace(term, unit=term.unit or unit)
 
+    def _declared_values(self, formula: Node) -> list[float]:
+        """All values of a coordinate, over the sweeps."""
+        known = all(isinstance(self.model.inputs.get(name), Fixed | Swept) for name in symbols(formula))
+        if not known or calls_out([formula]) or any(map(is_result, ordered([formula]))):
+            raise InputError("the coordinate must be known before the run; give a number or a sweep")
+        values = declared_values(self.model, Requirement(formula, Term(formula), ""))
+        return np.unique(evaluate(formula, values)).tolist()
+
     def _value_of(self, name: str, probability: Node | None) -> Node:
         """A variable's quantile, or without a probability its characteristic value."""
         model, node = self.model, self.model.terms[name].node
         marginal = model.constants.get(name) or model.variables.get(node.name or "")
+        marginal = model.arrays[name].marginal if name in model.arrays else marginal
         if marginal is None:
             inputs = (model.inputs.get(each) for each in symbols(node))
             if all(isinstance(each, Fixed | Swept) for each in inputs):
@@ -115,7 +152,7 @@ class Scope:
             if (p <= 0).value == 1 or (p >= 1).value == 1:
                 raise InputError("the probability must lie between 0 and 1; for 5% write 0.05")
             value = marginal.quantile(op.where((p > 0) & (p < 1), op.ndtri(p), math.nan))
-        if random := model.variables_of(value):
+        if random := model.variables_of(*self.arrays.elements(value)):
             raise InputError(
                 f"this value of {name} would be random, as it depends on {random[-1]}; give a number"
             )
@@ -165,15 +202,19 @@ class Scope:
             if table.prior is not None:
                 marginal, like = read_marginal(self, table.prior, (*key, "prior"), own)
                 self.refuse_random(marginal.formulas, "a prior")
+                for each in marginal.formulas:
+                    self.arrays.require_number(each, "a field of the prior")
                 return self.add_input(name, Prior(marginal), like)
             return self.term(table.value, key, own, name=name)
 
-    def _alike(self, raws: Mapping[Any, Any], key: Key, unit: Unit | None) -> tuple[list[Term], Term]:
+    def alike(
+        self, raws: Mapping[Any, Any], key: Key, unit: Unit | None, arrays: bool = False
+    ) -> tuple[list[Term], Term]:
         """Values of one dimension, and the first of them that has a unit."""
         terms, faults = {}, Faults()
         for part, raw in raws.items():
             with faults.at(part):
-                terms[part] = self.term(raw, (*key, part), unit)
+                terms[part] = self.term(raw, (*key, part), unit, arrays=arrays)
         faults.refuse()
         like = max(terms.values(), key=lambda term: (term.dimension != PLAIN, term.unit is not None))
         for part, term in terms.items():
@@ -189,7 +230,7 @@ class Scope:
         if all(type(x) in (int, float) and abs(x) < LARGEST for x in raws):
             like = self.term(1, key, unit)
             return np.array(raws, dtype=float) * self.number(like), unit
-        terms, like = self._alike(dict(enumerate(raws)), key, unit)
+        terms, like = self.alike(dict(enumerate(raws)), key, unit)
         is_plain = like.unit is None and like.dimension == PLAIN
         return np.array([self.number(term) for term in terms]), None if is_plain else like.shown_in
 
@@ -197,7 +238,7 @@ class Scope:
     def _sweep(self, raw: Any, key: Key, unit: Unit | None, name: str) -> Term:
         if isinstance(raw, Mapping):
             steps = validated(Steps, raw)
-            ends, like = self._alike({"from": steps.start, "to": steps.stop}, key, unit)
+            ends, like = self.alike({"from": steps.start, "to": steps.stop}, key, unit)
             start, stop = (self.number(end) for end in ends)
             if steps.log and np.sign(start) * np.sign(stop) <= 0:
                 raise InputError(f"{start:g} to {stop:g} reaches zero, so it has no equal ratios; remove log")
@@ -216,7 +257,7 @@ class Scope:
             like = self.term(1, key, unit)
             values = np.array(raw, dtype=float) * self.number(like)
         else:
-            terms, like = self._alike(dict(enumerate(raw)), key, unit)
+            terms, like = self.alike(dict(enumerate(raw)), key, unit)
             values = np.array([self.number(term) for term in terms])
         if not np.isfinite(values).all():
             raise InputError("its values are too large for a number in SI; check them and their unit")
@@ -229,7 +270,7 @@ class Scope:
             raise InputError(f"the sweeps together have more than {3 * MAX_SWEEP:,} values; shorten some")
 
     def _interval(self, raw: list[Any], key: Key, unit: Unit | None, name: str) -> Term:
-        (lower, upper), like = self._alike(dict(enumerate(raw)), key, unit)
+        (lower, upper), like = self.alike(dict(enumerate(raw)), key, unit)
         self.refuse_random([lower.node, upper.node], "an interval")
         text = "is above the upper end of the interval, {}; put the lower end first"
         self.require(Requirement(lower.node <= upper.node, lower, text, key, limits=(upper.node,)))
@@ -249,10 +290,10 @@ class Scope:
         return value
 
     def refuse_random(self, formulas: list[Node], what: str) -> None:
-        nodes = ordered(formulas, known=self._not_random)
+        nodes = ordered([x for each in formulas for x in self.arrays.elements(each)], known=self._not_random)
         if random := sorted(node.name for node in nodes if node.name in self.model.variables):
             raise InputError(
-                f"{what} cannot use the random variable {random[0]}; "
+                f"{what} cannot use the random variable {self.model.declared_name(random[0])}; "
                 "use a parameter, with a prior or an interval if it is uncertain"
             )
         self._not_random.update(nodes)
@@ -269,9 +310,21 @@ class Scope:
                     f'for {value:g}% write {value / 100:g} or "{value:g} %"'
                 )
 
+    def for_each_element(self, requirement: Requirement) -> list[Requirement]:
+        """Those with different conditions."""
+        places = self.arrays.places(self.arrays.axes_of(*requirement.formulas))
+        rows = [[self.arrays.element(x, place) for x in requirement.formulas] for place in places]
+        return [requirement.with_formulas(row) for row in {row[0]: row for row in reversed(rows)}.values()][
+            ::-1
+        ]
+
     def require(self, requirement: Requirement, *place: str | int) -> None:
         """Refuse now what is constant, at `place` below the value; keep the rest for the cases."""
         if requirement.holds.value == 1:
+            return
+        if self.arrays.axes_of(*requirement.formulas):
+            for each in self.for_each_element(requirement):
+                self.require(each, *place)
             return
         if requirement.holds.value is None or not requirement.refuse or symbols(*requirement.formulas):
             self.model.requirements.append(requirement)

@@ -39,6 +39,9 @@ def _copula(model: Model, names: list[str], inputs: Mapping[str, Any]) -> Any:
         for copula in dependence.copulas
         if len(kept := [name for name in copula.variables if name in names]) > 1
     ]
+    for field in dependence.fields:
+        if len(kept := [name for name in names if name in field.positions]) > 1:
+            blocks.append((kept, _of_field(field.matrix(kept, inputs), model.declared_name(kept[0]))))
     if rest := [name for name in names if not any(name in kept for kept, _ in blocks)]:
         if dependence.linked(rest):
             matrix = [[float(value) for value in Program(row)(inputs)] for row in dependence.matrix(rest)]
@@ -50,6 +53,16 @@ def _copula(model: Model, names: list[str], inputs: Mapping[str, Any]) -> Any:
     if order == names:
         return copula
     return ot.MarginalDistribution(copula, [order.index(name) for name in names])
+
+
+def _of_field(matrix: Any, name: str) -> Any:
+    correlation = ot.CorrelationMatrix(len(matrix), matrix.ravel())
+    if not correlation.isPositiveDefinite():
+        raise InputError(
+            f"the correlation matrix of {name} is singular, and OpenTURNS has no copula for that; "
+            "use fewer points, or multiply the correlation by 0.999"
+        )
+    return ot.NormalCopula(correlation)
 
 
 def marginal_distribution(marginal: Marginal, inputs: Mapping[str, Any]) -> Any:

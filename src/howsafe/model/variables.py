@@ -54,7 +54,7 @@ class FieldReader(Protocol):
     model: Model
     warnings: list[str]
 
-    def term(self, raw: Any, key: Key, unit: Unit | None = None) -> Term: ...
+    def term(self, raw: Any, key: Key, unit: Unit | None = None, *, arrays: bool = False) -> Term: ...
 
     def numbers(
         self, raws: Sequence[Any], key: Key, unit: Unit | None = None
@@ -329,7 +329,7 @@ def _fields(
     for name, raw in raws.items():
         with faults.at(*name.split(".")):
             own = _power(unit, powers[name]) if unit and powers[name] else None
-            terms[name] = scope.term(raw, (*key, *name.split(".")), own)
+            terms[name] = scope.term(raw, (*key, *name.split(".")), own, arrays=True)
     faults.refuse()
     is_given = unit is not None
     for name, term in terms.items():

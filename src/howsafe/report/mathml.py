@@ -6,7 +6,7 @@ import unicodedata
 from html import escape
 
 from howsafe.errors import InputError
-from howsafe.formulas.syntax import Syntax, operands, parse
+from howsafe.formulas.syntax import Syntax, axis_named, operands, parse
 
 MOST_LETTERS = 1000  # a longer formula is no easier to read when typeset
 _LETTERS = (
@@ -120,6 +120,8 @@ def _set(syntax: Syntax, part: ast.expr, parts: list[Set]) -> Set:
     if isinstance(part, ast.IfExp):
         return _cases(*parts)
     if isinstance(part, ast.Call):
+        if axis := axis_named(part):
+            parts = [*parts, ([f"<mtext>over&#160;</mtext>{symbol(syntax.written(axis))}"], _ATOM)]
         return _call(syntax.written(part.func), parts)
     if isinstance(part, ast.Constant) and isinstance(part.value, str):
         quantity = re.sub(r"\*\*\s*([-\d]+)(?![.\d])", lambda power: power[1].translate(_RAISED), part.value)

@@ -26,6 +26,7 @@ STATUS_MEANINGS = {
     "failed": "no number, in at least one case",
 }
 _INPUT_TABLES = {
+    "axes": "Axes",
     "parameters": "Parameters",
     "variables": "Random variables",
     "observations": "Observations",

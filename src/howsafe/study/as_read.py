@@ -54,8 +54,11 @@ def _aligned(rows: list[list[str]]) -> Iterator[str]:
 def _named(loading: Loading) -> Iterator[list[str]]:
     model = loading.scope.model
     for name, term in model.terms.items():
+        if name in model.element_of:
+            continue
         given = model.inputs.get(name)
         marginal = given.marginal if isinstance(given, Prior) else model.variables.get(name)
+        marginal = model.arrays[name].marginal if name in model.arrays else marginal
         if term.dimension != PLAIN or (term.unit and term.unit.text):
             text = _fields(loading, marginal, term) if marginal else _span(loading, term.node, term.dimension)
             yield from [[name, text]] * bool(text)

@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import functools
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from howsafe.study.graph.order import Entry, Order
 from howsafe.study.graph.upstream import Upstream
 from howsafe.study.plan import Plan
 from howsafe.study.planning import Planner, is_checked_at_load
+from howsafe.study.reading.axis_tables import axis_of_rows
 from howsafe.study.reading.case_tables import read_cases
 from howsafe.study.reading.document import merged
 from howsafe.study.reading.files import File
@@ -50,6 +52,7 @@ def _load(file: File, overrides: Mapping[str, Any], seed: int | None) -> Loaded:
     document = merged(file, overrides, faults)
     loading = Loading(document, warnings=document.warnings)
     loading.scope.table = loading.model_table
+    loading.scope.axis_of_rows = functools.partial(axis_of_rows, loading)
     # Without a file that it uses, nearly every name of a study would be reported as unknown.
     if not any(fault.key[:1] == ("use",) or not fault.key for fault in faults.found):
         seed = document.head.seed if seed is None else seed

@@ -98,7 +98,7 @@ def _planned(setup: EntrySetup, name: str, faults: Faults) -> Plan:
     def concerns(requirement: Requirement) -> bool:
         return symbols(*requirement.formulas) <= reach and {*upstream_of(requirement.formulas)} <= {*upstream}
 
-    deferred = []
+    deferred, declared = [], {*map(model.declared_name, variables)}
     for valid in [*filter(concerns, model.ranges), *setup.ranges]:
         if not is_checked_at_load(loading, valid := at_medians(model, valid)):
             deferred += (
@@ -112,7 +112,7 @@ def _planned(setup: EntrySetup, name: str, faults: Faults) -> Plan:
     for requirement in model.requirements:
         concerned = requirement.key[:2] == setup.key or requirement.key[0] != "analyses"
         if requirement.key[0] == "variables":
-            concerned = requirement.key[1] in variables
+            concerned = requirement.key[1] in declared
         if (
             concerned
             and concerns(requirement)

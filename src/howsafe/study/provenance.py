@@ -41,6 +41,7 @@ def provenance(study: Loaded) -> dict[str, Any]:
             "file": document.file_of((document.table_of(name) or "parameters", name)).name,
         }
         for name, term in study.loading.scope.model.terms.items()
+        if name not in study.loading.scope.model.element_of
     }
     models = {
         name: {"title": used.title, "description": used.description, "source": used.source}

@@ -86,7 +86,7 @@ class Study:
         if not names:
             raise InputError("the study has no random variables; declare one under [variables]")
         marginals = [formula for name in names for formula in self._model.variables[name].formulas]
-        self._require_fixed(symbols(*marginals, *self._model.dependence.pairs.values()) - {*names})
+        self._require_fixed(symbols(*marginals, *self._model.dependence.formulas) - {*names})
         return joint_distribution(self._model, names, self._model.fixed)
 
     def function(self, name: str) -> Any:
@@ -106,6 +106,7 @@ class Study:
                 own.resources = Resources(None)
                 weakref.finalize(own, own.resources.close)
         formula, model = self._model.terms[name].node, self._model
+        self._loaded.loading.scope.arrays.require_number(formula, name)
         formula = model.with_intervals_as_values(formula)
         used = symbols(formula)
         free = [each for each in model.inputs if each in used and not self._is_fixed(each)]

@@ -21,7 +21,7 @@ from howsafe.workbooks.values import is_error
 WHY_FIXED = (
     "The fixed cells keep their saved values while the arguments move. If Goal Seek, Solver or a macro "
     "wrote one, such as the depth of a neutral axis, it is right at the saved inputs alone, and the output "
-    "is wrong elsewhere: replace it with a formula."
+    "is wrong elsewhere: replace it with a formula, or make it an argument and define it with root_of."
 )
 # Nobody types so many digits. A constant that has them was computed, and then pasted or left by Goal Seek.
 _TYPED_DIGITS = 9
@@ -119,7 +119,8 @@ class Translated:
         found += [
             f"the saved value of {name} in {self.called(cell)} looks computed. "
             f"If Goal Seek or a macro wrote it, "
-            "it no longer fits once the other arguments move; replace it with a formula"
+            "it no longer fits once the other arguments move; replace it with a formula, "
+            "or define it with root_of"
             for name, cell in self.arguments.items()
             if self.looks_computed(cell) and not self.book.formula(cell)
         ]
@@ -146,7 +147,8 @@ class Translated:
             found.append(
                 f"{self.output} rests on constants that look computed: {named}. "
                 "A value that Goal Seek or a macro wrote stays fixed while the arguments move; "
-                "if it should follow them, replace it with a formula"
+                "if it should follow them, replace it with a formula, or make it an argument and define it "
+                "with root_of"
             )
         if self.book.has_macros:
             found.append(

@@ -36,6 +36,8 @@ def free_parameter(setup: Setup, analysis: OfLimitState, name: str, beside: Sequ
         raise InputError(f"unknown parameter {shown(name)}; {nearest(name, model.fixed)}")
     if not isinstance(model.inputs.get(name), Fixed | Swept):
         raise InputError(f"{name} is not a plain number; give it one to start from, under [parameters]")
+    if name in model.sizes:
+        raise InputError(f"{name} sets the size of an axis, which is fixed; run the study for each size")
     if name not in (used := model.inputs_of(analysis._formula, *beside)):
         raise InputError(f"the limit state does not depend on {name}; {nearest('', used)}")
     settings = set(analysis.formulas()) - {analysis._formula, *analysis._evidence, *beside}

@@ -51,7 +51,7 @@ class Priors:
         )
         results = [node for node in nodes if is_result(node)]
         learned = [symbol(name) for name in self.names if name in self.draws.learned]
-        needed = self.model.inputs_of(*results, *learned, *self.model.dependence.pairs.values())
+        needed = self.model.inputs_of(*results, *learned, *self.model.dependence.formulas)
         return tuple(name for name in self.names if name in needed)
 
     def per_draw(self, cases: Cases) -> Cases:

@@ -7,6 +7,7 @@ from typing import Any
 from howsafe.analyses.common.limit_state import OfLimitState
 from howsafe.analyses.kinds import KINDS, analysis_class
 from howsafe.model.assembly import NAMED_TABLES, in_order, written_formulas
+from howsafe.model.axes.implicit import without_loops
 from howsafe.model.scope import Scope
 
 # A table of the study, and a name or a place in it.
@@ -30,6 +31,7 @@ class Order:
         }
         self.raw |= {("correlations", index): raw for index, raw in enumerate(tables["correlations"])}
         self.uses = {entry: list(dict.fromkeys(self._used_by(entry))) for entry in self.raw}
+        self.uses = without_loops(self.uses, {x: raw for x, raw in self.raw.items() if x[0] == "expressions"})
         users: dict[Entry, list[Entry]] = {}
         for entry, used in self.uses.items():
             for each in used:

@@ -21,23 +21,16 @@ from howsafe.model.inputs import Swept
 from howsafe.study.reading.schema import CaseTable
 from howsafe.study.reading.setup import Loading
 
+# The values of each column, and the unit that it states.
+_Columns = dict[str, tuple[Any, str | None]]
+
 
 def read_cases(loading: Loading, dimension: str, raw: Any, key: Key) -> None:
     check_name(dimension)
     if other := loading.document.table_of(dimension):
         raise InputError(f"{dimension} is in [{other}] too; give the table another name")
     loading.scope.declared.add(dimension)
-    loading.unread_tables.add(dimension)
-    table = validated(CaseTable, raw)
-    if (table.data is None) == (table.rows is None):
-        raise InputError('give either data = { file = "..." } or rows = [{ ... }, ...]')
-    columns, labels = _written_here(table) if table.rows else _from_file(loading, table, key)
-    loading.unread_tables.remove(dimension)
-    loading.scope.broken |= columns.keys()
-    if unknown := [name for name in table.units if name not in columns]:
-        raise InputError(
-            f"units names {shown(unknown[0])}, which is no column; {nearest(unknown[0], columns)}"
-        )
+    table, columns, labels = read_rows(loading, dimension, raw, key)
     scope, faults = loading.scope, Faults()
     for name, (values, unit) in columns.items():
         with faults.at("rows" if table.rows else "data"):
@@ -49,7 +42,7 @@ def read_cases(loading: Loading, dimension: str, raw: Any, key: Key) -> None:
                 sweep = {"sweep": values, "unit": table.units.get(name, unit)}
                 scope.model.terms[name] = scope.term(sweep, key, name=name)
             except InputError as error:
-                raise InputError(*(_in_row(name, fault) for fault in error.faults)) from None
+                raise InputError(*(in_row(name, fault) for fault in error.faults)) from None
             swept = scope.model.inputs[name]
             assert isinstance(swept, Swept)
             scope.model.inputs[name] = Swept(dimension, swept.values)
@@ -59,7 +52,23 @@ def read_cases(loading: Loading, dimension: str, raw: Any, key: Key) -> None:
     loading.row_labels[dimension] = np.array(labels)
 
 
-def _in_row(name: str, fault: Any) -> Any:
+def read_rows(loading: Loading, dimension: str, raw: Any, key: Key) -> tuple[CaseTable, _Columns, Any]:
+    """A table, its columns and its labels. The columns count as broken until the caller has read them."""
+    loading.unread_tables.add(dimension)
+    table = validated(CaseTable, raw)
+    if (table.data is None) == (table.rows is None):
+        raise InputError('give either data = { file = "..." } or rows = [{ ... }, ...]')
+    columns, labels = _written_here(table) if table.rows else _from_file(loading, table, key)
+    loading.unread_tables.remove(dimension)
+    loading.scope.broken |= columns.keys()
+    if unknown := [name for name in table.units if name not in columns]:
+        raise InputError(
+            f"units names {shown(unknown[0])}, which is no column; {nearest(unknown[0], columns)}"
+        )
+    return table, columns, labels
+
+
+def in_row(name: str, fault: Any) -> Any:
     rows = [part for part in fault.key if isinstance(part, int)]
     return type(fault)(f"{name}: {fault.message}", tuple(rows))
 
@@ -74,9 +83,6 @@ def _make_way(loading: Loading, name: str, key: Key) -> None:
         if other is document.file_of(key) or other.name == "--set":
             raise InputError(f"{name} is both a column and in [{table}]; remove one of them")
         document.replaced.setdefault(name, document.tables[table].pop(name))
-
-
-_Columns = dict[str, tuple[Any, str | None]]
 
 
 def _written_here(table: CaseTable) -> tuple[_Columns, Any]:
@@ -185,6 +191,7 @@ def _headers(
 def _mentioned(loading: Loading, table: CaseTable) -> Callable[[str], bool]:
     """Whether the study may use a name. A column that it does not use may hold anything."""
     tables = {name: entries for name, entries in loading.document.tables.items() if name != "cases"}
+    tables["axes"] = list(tables["axes"])
     words = {*table.units, *_words([list(x.items()) if isinstance(x, dict) else x for x in tables.values()])}
     return words.__contains__
 

@@ -7,6 +7,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from howsafe.analyses.kinds import KINDS, analysis_class
 from howsafe.learning.reading.observations import Observation, Sampler
 from howsafe.model.declarations import (
+    AxisRange,
     Correlation,
     Distribution,
     Expression,
@@ -21,6 +22,7 @@ from howsafe.study.reading.schema import CaseTable, StudyFile
 from howsafe.study.reading.workbooks import WorkbookFunction
 
 TABLES: dict[str, Any] = {
+    "axes": AxisRange,
     "parameters": Parameter,
     "cases": CaseTable,
     "variables": Variable,
@@ -69,6 +71,8 @@ def json_schema() -> dict[str, Any]:
         entry = reference[kind]
         if kind in (Parameter, Expression):
             entry = {"anyOf": [{"type": ["number", "string"]}, entry]}
+        if kind is AxisRange:
+            entry = {"anyOf": [entry, reference[CaseTable]]}
         if kind is OwnSolver:
             entry = {"anyOf": [entry, reference[TableFunction], reference[WorkbookFunction]]}
         tables[name] |= (

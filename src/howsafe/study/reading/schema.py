@@ -18,6 +18,9 @@ class StudyFile(Described):
     use: Annotated[list[str], BeforeValidator(listed)] = option(
         "Shipped models by name, or model files beside this one.", []
     )
+    axes: dict[str, Any] = _table(
+        "The members, points or cells along which variables and formulas are arrays."
+    )
     parameters: dict[str, Any] = _table("What is not random.")
     cases: dict[str, Any] = _table("Tables whose rows are cases and whose columns are parameters.")
     variables: dict[str, Any] = _table("What is random.")

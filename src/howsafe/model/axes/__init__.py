@@ -1,0 +1,1 @@
+"""The axes of a study, and the variables that lie along them."""
