@@ -2,7 +2,7 @@ import numpy as np
 import openturns as ot
 import pytest
 
-from howsafe.formulas.compiler import FUNCTIONS, OF_VARIABLES, Names, Term, compile_formula
+from howsafe.formulas.compiler import ALONG_AXES, FUNCTIONS, OF_VARIABLES, Names, Term, compile_formula
 from howsafe.formulas.graph import evaluate, symbol
 from howsafe.formulas.interpolation import Curve
 from howsafe.formulas.symbolic import as_text
@@ -11,7 +11,9 @@ from howsafe.formulas.syntax import parse
 ARGUMENTS = {"atan2": "a, b", "min": "a, b", "max": "a, b", "hypot": "a, b", "pow": "b, a"}
 ARGUMENTS |= {"clip": "a, -0.2, b", "where": "a > 0, a, sqrt(-a)"}
 FORMULAS = [
-    f"{name}({ARGUMENTS.get(name, 'a')})" for name in FUNCTIONS if name not in ("Phi_inv", *OF_VARIABLES)
+    f"{name}({ARGUMENTS.get(name, 'a')})"
+    for name in FUNCTIONS
+    if name not in ("Phi_inv", *OF_VARIABLES, *{*ALONG_AXES} - {"min", "max"})
 ]
 FORMULAS += ["-a^2 - -b / 1e-7", "a % b", "(a < b) + (a >= 0.5 or not b == b)", "a^3 * b^-1.5"]
 

@@ -1,12 +1,15 @@
 """The values of formulas; of a random one, its mean, spread and quantiles."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr
 
+from howsafe.analyses.common.along_axes.moments import as_array, element_moments, updated_on_field
+from howsafe.analyses.common.along_axes.readings import has_many_elements, refuse_priors_on_field
+from howsafe.analyses.common.along_axes.results import axis_labels, dimensions, shape_of
 from howsafe.analyses.common.base import Analysis, Setup, Traits
 from howsafe.analyses.common.settings import setting
 from howsafe.arrays import Floats
@@ -15,7 +18,9 @@ from howsafe.conditioning.evidence.updated_moments import updated_moments
 from howsafe.conditioning.solution import own_functions, pointwise_solvers
 from howsafe.errors import Faults, InputError, shown
 from howsafe.formulas.compiler import Term
-from howsafe.formulas.graph import Node, calls_out, constant, is_result, ordered
+from howsafe.formulas.composite.stacks import STACK, stacked
+from howsafe.formulas.derivatives import jumps
+from howsafe.formulas.graph import Node, Program, calls_out, constant, is_result, ordered, symbol
 from howsafe.formulas.sides import has_sides
 from howsafe.learning.predictive.wrapping import Priors
 from howsafe.model.cases import Cases
@@ -50,6 +55,8 @@ class Evaluate(Analysis):
 
     _evidence: tuple[Node, ...] = PrivateAttr(())
     _terms: dict[str, Term] = PrivateAttr(default_factory=dict)
+    # The outputs that are arrays, and their axes. The term of one is the stack of its elements.
+    _axes: dict[str, tuple[str, ...]] = PrivateAttr(default_factory=dict)
     _random: list[str] = PrivateAttr(default_factory=list)
     _branching: list[str] = PrivateAttr(default_factory=list)
     # Under a reference prior, a few tests give sound quantiles and often no variance. That is then no doubt.
@@ -65,11 +72,18 @@ class Evaluate(Analysis):
                     raise InputError(
                         f"{shown(name)} is no name; declare the formula under [expressions] and name it here"
                     )
-                self._terms[name] = setup.scope.term(name, setup.key)
+                self._terms[name] = term = setup.scope.term(name, setup.key, arrays=True)
+                if axes := setup.scope.arrays.axes_of(term.node):
+                    self._axes[name] = axes
+                    self._terms[name] = replace(term, node=STACK(*setup.scope.arrays.elements(term.node)))
+                if name in model.axes:
+                    raise InputError(f"{name} is an axis, which the results have as labels; leave it out")
         faults.refuse()
         self._random = [name for name, term in self._terms.items() if model.variables_of(term.node)]
         self._branching = [
-            name for name, term in self._terms.items() if _branches_on_priors(model, term.node)
+            name
+            for name, term in self._terms.items()
+            if name not in self._axes and _branches_on_priors(model, term.node)
         ]
         self._unbounded = [
             name for name in self._random if _has_reference_prior(model, self._terms[name].node)
@@ -82,6 +96,13 @@ class Evaluate(Analysis):
             taken.add("interval")
         if clash := sorted(taken & self._terms.keys()):
             raise InputError(f"{clash[0]} is an output and also a name in the results; rename it")
+        for name in (each for each in self._random if each in self._axes):
+            node = self._terms[name].node
+            if jumps(node, [*map(symbol, model.variables_of(node))]):
+                setup.warn(
+                    f"{name} may jump, and in an array a rare side is not searched for; "
+                    "for one that matters, evaluate that element with at(...)"
+                )
         self._read_evidence(setup)
 
     def _read_evidence(self, setup: Setup) -> None:
@@ -107,9 +128,11 @@ class Evaluate(Analysis):
             )
         elif "evidence" in self._terms:
             raise InputError("evidence is an output and also a name in the results; rename it")
+        if self._evidence:
+            refuse_priors_on_field(model, self.formulas())
 
     def offered(self) -> Mapping[str, str]:
-        return {name: term.dimension.si for name, term in self._terms.items()}
+        return {name: term.dimension.si for name, term in self._terms.items() if name not in self._axes}
 
     @property
     def traits(self) -> Traits:
@@ -140,25 +163,45 @@ class Evaluate(Analysis):
                 found = self._of_random(name, cases)
                 results, notes = results | {**found.results}, notes + found.notes
                 continue
-            results[name] = Result(cases[term.node], name, term.dimension.si, role=Role.HEADLINE)
+            axes = self._axes.get(name, ())
+            values = stacked(Program(self._formulas_of(name))(cases.values), (cases.size,)).T
+            shaped = values.reshape(-1, *shape_of(cases.model, axes))
+            results[name] = Result(shaped, name, term.dimension.si, dimensions(axes), Role.HEADLINE)
             notes += note(
-                np.isnan(results[name].values), Status.FAILED, f"{name} is undefined; check its formula"
+                np.isnan(values).any(axis=1), Status.FAILED, f"{name} is undefined; check its formula"
             )
-            notes += note(np.isinf(results[name].values), Status.OK, f"{name} is infinite")
-        return Outcome(results, {"quantile": Labels(self.quantiles)} if self._random else {}, notes)
+            notes += note(np.isinf(values).any(axis=1), Status.OK, f"{name} is infinite")
+        return Outcome(results, self._labels(cases.model), notes)
+
+    def _formulas_of(self, name: str) -> Sequence[Node]:
+        node = self._terms[name].node
+        return node.arguments if name in self._axes else [node]
+
+    def _labels(self, model: Model) -> dict[str, Labels]:
+        labels = axis_labels(model, list(dict.fromkeys(x for axes in self._axes.values() for x in axes)))
+        return labels | ({"quantile": Labels(self.quantiles)} if self._random else {})
+
+    def _whole(self, name: str, parts: Sequence[Moments], model: Model) -> Moments:
+        return as_array(parts, shape_of(model, self._axes[name])) if name in self._axes else parts[0]
 
     def _updated(self, cases: Cases) -> Outcome:
-        formulas = [term.node for term in self._terms.values()]
-        moments, evidence, notes = updated_moments(cases, formulas, self._evidence, np.array(self.quantiles))
+        formulas = [each for name in self._terms for each in self._formulas_of(name)]
+        asked, on_field = (cases, formulas, self._evidence, np.array(self.quantiles)), None
+        is_plain = not cases.context.priors and cases.context.draws == 1
+        if is_plain and has_many_elements(cases.model, [*formulas, *self._evidence]):
+            on_field = updated_on_field(*asked)
+        moments, evidence, notes = on_field or updated_moments(*asked)
         results: dict[str, Result] = {}
-        for name, found in zip(self._terms, moments, strict=True):
+        for name in self._terms:
+            count = len(self._formulas_of(name))
+            found, moments = self._whole(name, moments[:count], cases.model), moments[count:]
             own = self._shown(name, found, is_drawn=bool(cases.context.priors) or cases.context.draws > 1)
             results |= (
                 own.results if name in self._random else {name: replace(own.results[name], description=name)}
             )
             notes += own.notes * (name in self._random)
         results["evidence"] = Result(evidence, "probability of what was observed", role=Role.DETAIL)
-        return Outcome(results, {"quantile": Labels(self.quantiles)} if self._random else {}, notes)
+        return Outcome(results, self._labels(cases.model), notes)
 
     def _predictive(self, cases: Cases) -> Outcome:
         """The outputs with a branch that may be rare in their priors, where all of those are variables."""
@@ -182,6 +225,8 @@ class Evaluate(Analysis):
         assert isinstance(priors, Priors)
         for name in self._random if self._has_far_quantiles and not cases.context.exploratory else ():
             node = self._terms[name].node
+            if name in self._axes:
+                continue
             is_learned = priors.draws.learned.keys() & {*priors.model.inputs_of(node)}
             is_dear = calls_out([node]) or any(map(is_result, ordered([node])))
             if not is_learned or is_dear or not cases.wants(name) or not priors.space(priors.weighted).exact:
@@ -197,6 +242,10 @@ class Evaluate(Analysis):
         return results
 
     def _of_random(self, name: str, cases: Cases, shares: Floats | None = None) -> Outcome:
+        if name in self._axes:
+            is_cheap = not pointwise_solvers(node.operation for node in ordered([self._terms[name].node]))
+            parts = element_moments(cases, self._formulas_of(name), np.array(self.quantiles), is_cheap)
+            return self._shown(name, self._whole(name, parts, cases.model), cases.context.draws > 1)
         formula = cases.random(self._terms[name].node)
         cheap = not own_functions(formula.operations)
         rare = rare_branches(formula.pieces(), np.random.default_rng([cases.seed, 1]), cheap)
@@ -209,18 +258,20 @@ class Evaluate(Analysis):
         if name in self._unbounded:
             found = _without_infinite_spread(found)
         unit, role = self._terms[name].dimension.si, Role.DETAIL if is_drawn else Role.HEADLINE
-        results = {name: Result(found.mean, f"mean of {name}", unit, role=Role.HEADLINE)}
+        dims = dimensions(self._axes.get(name, ()))
+        results = {name: Result(found.mean, f"mean of {name}", unit, dims, Role.HEADLINE)}
         if self.bounds != "free":  # the envelopes' own spreads are no bounds of it
-            results[f"{name}_std"] = Result(found.std, f"standard deviation of {name}", unit, role=role)
+            results[f"{name}_std"] = Result(found.std, f"standard deviation of {name}", unit, dims, role)
         results[f"{name}_quantiles"] = Result(
-            found.quantiles, f"quantiles of {name}", unit, ("quantile",), role
+            found.quantiles, f"quantiles of {name}", unit, (*dims, "quantile"), role
         )
         results[f"{name}_error"] = Result(
-            found.error, f"sampling error of the mean of {name}", unit, role=Role.DETAIL
+            found.error, f"sampling error of the mean of {name}", unit, dims, Role.DETAIL
         )
         notes = tuple(replace(each, text=f"{name} {each.text}") for each in found.notes)
         text = f'{name} had one value in every sample; a rare event needs kind = "reliability"'
-        return Outcome(results, {}, notes + note(found.std == 0, Status.OK, text))
+        is_constant = (found.std == 0).reshape(len(found.std), -1).all(axis=1)
+        return Outcome(results, {}, notes + note(is_constant, Status.OK, text))
 
     def conclude(self, outcome: Outcome) -> Outcome:
         """An output that happens to be called beta is the user's own formula."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from pydantic import PrivateAttr
 
+from howsafe.analyses.common.along_axes.results import extremes_in, share_results
 from howsafe.analyses.common.base import Setup
 from howsafe.analyses.common.components import components_of, mode_names
 from howsafe.analyses.common.limit_state import OfLimitState
@@ -20,8 +21,8 @@ from howsafe.analyses.common.probability_results import reliability_outcome
 from howsafe.analyses.common.required_beta import Targeted, target_results, with_verdict
 from howsafe.analyses.common.second_opinion import with_second_opinion
 from howsafe.analyses.common.settings import setting, wants_curves
-from howsafe.conditioning.solution import Solution, is_slow
-from howsafe.formulas.graph import Node
+from howsafe.conditioning.solution import Solution, is_slow, pointwise_solvers
+from howsafe.formulas.graph import Node, ordered
 from howsafe.model.cases import Cases
 from howsafe.model.outcome import Display, Labels, Outcome, Result, Role
 from howsafe.solvers.methods import Method, plain
@@ -35,11 +36,17 @@ _MOST_FOR_OPENTURNS = 12
 class Reliability(OfLimitState, Targeted):
     """The failure probability and reliability index of a limit state, with its design point."""
 
-    display = Display(says=("{index}", "{weightiest}"), predictive="beta")
+    display = Display(
+        says=("{index}", "{weightiest}"),
+        predictive="beta",
+        weightiest=("alpha", "pf_share"),
+        headings={"pf_share": "share of pf"},
+    )
 
     method: Method = setting("How to solve it.", "auto")
 
     _sliced: bool = PrivateAttr(False)
+    _located: bool = PrivateAttr(False)
     _components: dict[str, Node] = PrivateAttr(default_factory=dict)
 
     def prepare(self, setup: Setup) -> None:
@@ -47,7 +54,11 @@ class Reliability(OfLimitState, Targeted):
         self.prepare_target(setup, of_loads=setup.scope.model.period_of(self._formula))
         wanted = wants_pictures(setup.scope.model, self.formulas()) and not self._evidence
         self._traced = wanted and self.method in ("auto", "is", "line", "mc")
-        self._sliced = wanted and is_cheap(setup.scope.model, self._formula)
+        model = setup.scope.model
+        is_plain = is_cheap(model, self._formula)
+        self._sliced = wanted and is_plain and not model.elements_among(model.variables_of(self._formula))
+        self._located = bool(extremes_in(model, self._formula)) and wants_pictures(model, self.formulas())
+        self._located &= not pointwise_solvers(node.operation for node in ordered([self._formula]))
 
         if wants_curves(None, setup.scope.model, self.formulas(), []):
             self._components = components_of(setup, setup.setting("limit_state") or setup.limit_states[0])
@@ -67,6 +78,8 @@ class Reliability(OfLimitState, Targeted):
         outcome = reliability_outcome(solution, self.method)
         if self._components and cases.is_reported:
             outcome = self._with_components(outcome, cases, solution)
+        if self._located and cases.wants():
+            outcome = with_pictures(outcome, share_results(solution, self._formula, self._evidence))
         if self._traced:
             outcome = with_pictures(outcome, convergence(solution.estimate))
         if self._sliced and cases.wants():

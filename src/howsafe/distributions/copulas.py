@@ -110,7 +110,7 @@ _OF_TWO: dict[str, Callable[..., Node]] = {
 def conditional_score(copula: Any, places: Sequence[int], given: Sequence[Node], own: Node) -> Node:
     """The score at the last of some places in an OpenTURNS copula, given those at the others."""
     kind, count = copula.getImplementation().getClassName(), copula.getDimension()
-    if kind in _OF_TWO:
+    if kind in _OF_TWO and (places[0] == 0 or kind != "JoeCopula"):  # the others are symmetric
         return _OF_TWO[kind](quantiles.held(given[0]), quantiles.held(own), *copula.getParameter())
     if kind == "StudentCopula":
         nu, *pairs = copula.getParameter()

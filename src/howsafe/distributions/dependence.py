@@ -86,15 +86,19 @@ class Dependence:
         pairs = (node for pair, node in self.pairs.items() if pair <= wanted)
         return symbols(*pairs).union(*(each.inputs for each in fields))
 
-    def scores(self, independent: Mapping[str, Node]) -> dict[str, Node]:
-        """The normal score of each variable. Variables that are not named are integrated out."""
+    def scores(self, independent: Mapping[str, Node], in_this_order: bool = False) -> dict[str, Node]:
+        """The normal score of each variable. Variables that are not named are integrated out.
+
+        Each is drawn given those before it: in a named copula's own order, unless it is `in_this_order`.
+        """
         scores = dict(independent)
         linked = self.linked(list(independent))
         for name, row in zip(linked, self.cholesky(linked), strict=True):
             terms = [w * independent[other] for w, other in zip(row, linked, strict=False) if w.value != 0]
             scores[name] = functools.reduce(op.add, terms)
         for copula in self.copulas:
-            kept = [name for name in copula.variables if name in independent]
+            order = independent if in_this_order else copula.variables
+            kept = [name for name in order if name in independent and name in copula.variables]
             for count in range(2, len(kept) + 1):
                 *earlier, name = kept[:count]
                 places = [copula.variables.index(x) for x in kept[:count]]

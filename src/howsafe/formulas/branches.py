@@ -6,6 +6,7 @@ The graph shows every `min`, `max`, `abs`, `where`, comparison and count, howeve
 
 import functools
 import itertools
+from collections import ChainMap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,7 @@ _MOST_DEPTH, _MOST_NODES = 60, 300_000
 _MOST_ALONE = 32
 # Added to a - b, it makes a <= b strict. That matters where both are counts.
 _STRICT = float(np.finfo(float).tiny)
+_COMPARISONS = frozenset({op.less, op.less_equal, op.equal})
 _TRUTH: Range = (np.float64(0), np.float64(1))
 _UNKNOWN: Range = (np.float64(np.nan),) * 2
 
@@ -61,6 +63,9 @@ class Branches:
 
     Where a formula is proven to rise or fall with a `min` or `max` within `ranges`, its sides need no
     condition. `complete` turns false if a part of an event may have been left out.
+
+    A `min` or `max` of more than `most_operands` is read only as a series system. In any other role it would
+    give cut sets with as many margins, which are slow to search.
     """
 
     def __init__(
@@ -69,7 +74,12 @@ class Branches:
         written: Iterable[Node],
         counts: Mapping[Node, Staircase],
         ranges: Mapping[str, Range],
+        most_operands: float = np.inf,
     ) -> None:
+        self.most_operands = most_operands
+        self._is_random = dict.fromkeys(scores, True)
+        # Each node without a branch under it, and itself. The members of a system share many of these.
+        self._plain: dict[Node, Node] = {}
         self.scores, self.stairs, self.ranges = scores, dict(counts), ranges
         self.written = {*written, *counts}
         self.complete = True
@@ -117,6 +127,8 @@ class Branches:
         role = self._role_of(node, formula) if as_margin else None
         event = _ALWAYS if role == "parallel" else []
         sides = ((x, _ALWAYS) for x in self._operands(node)) if role else self._sides(node)
+        if role != "series" and node.operation in op.BENDS and not op.is_condition(node):
+            sides = self._sides_of_many(node, as_margin and role is None) or sides
         if as_margin and op.is_condition(node) and (sign := self._direction(node, formula)):
             # What fails on the safer side of a condition fails on both, which keeps the cut sets minimal.
             sides = iter([(constant(sign < 0), self._when(node, sign < 0)), (constant(sign > 0), _ALWAYS)])
@@ -127,6 +139,15 @@ class Branches:
                 raise _TooMany
         self._depth -= 1
         return event
+
+    def _sides_of_many(self, node: Node, may_be_series: bool) -> Iterator[tuple[Node, Event]] | None:
+        """A long `min` or `max` as one bend; or if its role is not proven, each operand as a guide."""
+        if len(operands := self._operands(node)) <= self.most_operands:
+            return None
+        if may_be_series:
+            return ((each, _INEXACT) for each in operands)
+        assert node.operation is not None
+        return iter([(functools.reduce(op.BENDS[node.operation], operands), _ALWAYS)])
 
     def _one_at_a_time(self, formula: Node, as_margin: bool) -> Event:
         """The formula as written, and with each side of each branch that may change sides.
@@ -153,21 +174,24 @@ class Branches:
 
     def _branching(self, formula: Node) -> list[Node]:
         """Those whose side depends on the scores, each after those within it."""
-        nodes = depending_on(formula, self.scores)
-        random = set(nodes)
-        return [
-            node
-            for node in nodes
-            if node in self.written and (node.operation is not op.where or node.arguments[0] in random)
-        ]
+        found, is_random = [], self._is_random
+        for node in ordered([formula], self._plain):
+            if node not in is_random:
+                is_random[node] = any(is_random[each] for each in node.arguments)
+            if node in self.written and is_random[node.arguments[0] if node.operation is op.where else node]:
+                found.append(node)
+            elif all(each in self._plain for each in node.arguments):
+                self._plain[node] = node
+        return found
 
     def _outermost(self, formula: Node) -> Node | None:
         """Replacing it rebuilds no other branching node, so those can still be recognised."""
         return next(reversed(self._branching(formula)), None)
 
     def _replaced(self, formula: Node, node: Node, side: Node) -> Node:
-        self._nodes += len(ordered([formula], known={node}))
-        return substituted([formula], {node: side})[0] if formula is not node else side
+        replacements = ChainMap({node: side}, self._plain)
+        self._nodes += len(ordered([formula], replacements))
+        return substituted([formula], replacements)[0]
 
     def _operands(self, kink: Node) -> list[Node]:
         if kink.operation is op.absolute:
@@ -196,7 +220,7 @@ class Branches:
         """
         sides = [constant(0), constant(1)] if op.is_condition(node) else self._operands(node)
         widened = {node: functools.reduce(_either, sides)}
-        path = depending_on(margin, [node])[1:]
+        path = depending_on(margin, [node], self._plain)[1:]
         for parent in path:
             assert parent.operation is not None
             widened[parent] = parent.operation(*(widened.get(x, x) for x in parent.arguments))
@@ -217,8 +241,10 @@ class Branches:
 
     def _by_counting(self, margin: Node) -> Event | None:
         """Always or never, where that follows from each condition being 0 or 1, as in "k out of n"."""
+        if _COMPARISONS.isdisjoint(node.operation for node in ordered([margin], self._plain)):
+            return None
         nodes = ordered([margin])
-        known = {x: _TRUTH for x in nodes if x.operation in (op.less, op.less_equal, op.equal)}
+        known = {x: _TRUTH for x in nodes if x.operation in _COMPARISONS}
         lower, upper = (
             enclose([margin], {x.name: _UNKNOWN for x in nodes if x.name}, known)[0] if known else _UNKNOWN
         )

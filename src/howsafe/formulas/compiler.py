@@ -63,7 +63,7 @@ class Names:
     result: Callable[[str, str], Term] | None = None
     value_of: Callable[[str, Node | None], Node] | None = None
     slips: list[str] = field(default_factory=list)
-    arrays: Arrays = field(default_factory=lambda: Arrays({}, {}))
+    arrays: Arrays = field(default_factory=lambda: Arrays({}, {}, {}))
     declared_values: Callable[[Node], Sequence[float]] | None = None
 
 

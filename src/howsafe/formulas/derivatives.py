@@ -5,16 +5,19 @@ however many variables there are. Expanded into a tree, as a symbolic package wo
 expressions grow exponentially.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from howsafe.formulas import operations
 from howsafe.formulas.graph import Node, as_node, constant, ordered
 
 
-def depending_on(root: Node, leaves: Sequence[Node]) -> list[Node]:
-    """The nodes under the root that depend on one of the leaves, each after its arguments."""
+def depending_on(root: Node, leaves: Sequence[Node], free: Container[Node] = ()) -> list[Node]:
+    """The nodes under the root that depend on one of the leaves, each after its arguments.
+
+    Nodes that are known to be `free` of the leaves are not looked into.
+    """
     found = dict.fromkeys(leaves)
-    nodes = ordered([root])
+    nodes = ordered([root], free)
     for node in nodes:
         if any(argument in found for argument in node.arguments):
             found[node] = None

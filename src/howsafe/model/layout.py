@@ -23,6 +23,13 @@ from howsafe.model.model import Model, score_of
 
 # The free argument of a count's quantile and of its score.
 _ARGUMENT = symbol("count:")
+# The number of the member of a batch that a point is for.
+MEMBER = symbol("member:")
+# From so many cut sets with equally many margins on, they are searched in batches of at most this size.
+# The members along an axis often share a large formula, so batches pay sooner there.
+_FEWEST_BATCHED, _FEWEST_ALONG_AXES, _BATCH = 24, 8, 256
+# Where a study has axes, a parallel system of more members than this is not read member by member.
+_MOST_OPERANDS = 12
 # Gives values of all coefficients and scores, at which a proof is tested.
 Points = Callable[[], Mapping[str, Any]]
 
@@ -75,6 +82,10 @@ class Compiled:
         return max(node.operation.step for node in ordered([self.formula]) if node.operation)
 
 
+# As a `solvers.problem.Batch`.
+_Batch = tuple[tuple[int, ...], list[Compiled], tuple[int, ...]]
+
+
 class Layout:
     """What depends on no variable is computed once a case, as `coefficients`.
 
@@ -85,6 +96,9 @@ class Layout:
     def __init__(self, model: Model, formula: Node, variables: Sequence[str]) -> None:
         self.variables = tuple(variables)
         self.scores = [score_of(name) for name in variables]
+        self.score_names = [str(score.name) for score in self.scores]
+        self._fewest_batched = _FEWEST_ALONG_AXES if model.axes else _FEWEST_BATCHED
+        self._most_operands = _MOST_OPERANDS if model.axes else np.inf
         values = model.in_standard_space(variables)
         uncorrelated = replace(model, dependence=Dependence()).in_standard_space(variables)
         dependent = model.dependence.scores(dict(zip(variables, self.scores, strict=True)))
@@ -125,6 +139,7 @@ class Layout:
         self._written = [node for node in laid_out["written"] if node in random]
         self.has_branches = bool(self._written or random & self._counts.keys())
         self._read: dict[Node, tuple[Branches, Event]] = {}
+        self._batches: dict[Node, list[_Batch]] = {}
 
     def compiled(self, formula: Node) -> Compiled:
         if formula not in self._compiled:
@@ -139,12 +154,27 @@ class Layout:
         """
         if margin not in self._read or not self._read[margin][0].holds_within(ranges):
             self._read[margin] = self._checked(margin, ranges, points)
+            self._batches.pop(margin, None)
         branches, event = self._read[margin]
         return event, branches.complete
 
+    def batches(self, margin: Node) -> list[_Batch]:
+        """Of the cut sets that `failure` last gave: their places, and margins that choose by `MEMBER`."""
+        if margin not in self._batches:
+            event, found = self._read[margin][1], []
+            for size in sorted({len(each.margins) for each in event} - {0}):
+                alike = [index for index, each in enumerate(event) if len(each.margins) == size]
+                if len(alike) >= self._fewest_batched and self.whole.gradient is not None:
+                    for part in np.array_split(alike, -(-len(alike) // _BATCH)):
+                        rows = {int(index): event[index].margins for index in part}
+                        margins = [self.compiled(_by_member(x)) for x in zip(*rows.values(), strict=True)]
+                        found.append((tuple(rows), margins, _typical(rows)))
+            self._batches[margin] = found
+        return self._batches[margin]
+
     def _checked(self, margin: Node, ranges: Mapping[str, Range], points: Points) -> tuple[Branches, Event]:
         for limits in (ranges, _no_ranges()):
-            branches = Branches(self.scores, self._written, self._counts, limits)
+            branches = Branches(self.scores, self._written, self._counts, limits, self._most_operands)
             event = branches.failure(margin)
             # The test would spend calls of a user's solver, about which nothing is proven anyway.
             if calls_out([margin]) or not contradicts(margin, event, branches.complete, points()):
@@ -154,7 +184,26 @@ class Layout:
 
     @functools.cached_property
     def pieces(self) -> Event:
-        return Branches(self.scores, self._written, self._counts, _no_ranges()).pieces(self.whole.formula)
+        branches = Branches(self.scores, self._written, self._counts, _no_ranges(), self._most_operands)
+        return branches.pieces(self.whole.formula)
+
+
+def _by_member(margins: Sequence[Node]) -> Node:
+    chosen = margins[0]
+    for index, margin in enumerate(margins[1:], 1):
+        chosen = op.where(op.equal(MEMBER, index), margin, chosen)
+    return chosen
+
+
+def _typical(rows: Mapping[int, Sequence[Node]]) -> tuple[int, ...]:
+    """The middle one of each group of cut sets whose margins have the same operations."""
+    forms: dict[Node, int] = {}
+    for node in ordered(x for margins in rows.values() for x in margins):
+        forms[node] = hash((node.operation, *map(forms.get, node.arguments)))
+    groups: dict[tuple[int, ...], list[int]] = {}
+    for index, margins in rows.items():
+        groups.setdefault(tuple(forms[each] for each in margins), []).append(index)
+    return tuple(each[len(each) // 2] for each in groups.values())
 
 
 def _no_ranges() -> Mapping[str, Range]:

@@ -10,7 +10,7 @@ from howsafe.distributions.dependence import Dependence
 from howsafe.distributions.marginals import Marginal
 from howsafe.formulas import operations as op
 from howsafe.formulas.compiler import Term
-from howsafe.formulas.composite.axes import Axis
+from howsafe.formulas.composite.axes import Axis, Extreme
 from howsafe.formulas.graph import Node, constant, substituted, symbol, symbols
 from howsafe.formulas.interval_arithmetic import Range, enclose
 from howsafe.formulas.units import Unit
@@ -88,6 +88,7 @@ class Model:
     element_of: dict[str, str] = field(default_factory=dict)
     # Each reduction along a mesh, and the same on a mesh with half as many points.
     coarser: dict[Node, Node] = field(default_factory=dict)
+    extremes: dict[Node, Extreme] = field(default_factory=dict)
     # The parameters that set the size of an axis, which no analysis may change.
     sizes: set[str] = field(default_factory=set)
 

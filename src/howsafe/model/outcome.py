@@ -61,6 +61,7 @@ class Labels:
     unit: str = ""
     along: str | None = None
     padded: bool = False  # the last places may be NaN in every case, and are then dropped
+    is_axis: bool = False  # one of the study's [axes], along which results are plotted
 
 
 @dataclass(frozen=True)

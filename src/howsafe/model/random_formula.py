@@ -14,8 +14,8 @@ from howsafe.formulas.convexity import is_convex
 from howsafe.formulas.derivatives import jumps
 from howsafe.formulas.graph import Node, Program, constant, ordered
 from howsafe.formulas.interval_arithmetic import Range, enclose, enclose_sign
-from howsafe.model.layout import Compiled, Layout
-from howsafe.solvers.problem import CutSet, Evaluation, System
+from howsafe.model.layout import MEMBER, Compiled, Layout
+from howsafe.solvers.problem import Batch, CutSet, Evaluation, System
 
 # Slopes are proven to keep their sign out to this normal score, beyond which lies a probability of 1e-15.
 PROVEN_RADIUS = 8.0
@@ -69,7 +69,7 @@ class RandomFormula:
         return {node.operation for node in ordered([self.compiled.formula]) if node.operation}
 
     def _run(self, program: Program, u: Floats) -> list[Floats]:
-        given = {**self.coefficients, **{f"u:{name}": u[i] for i, name in enumerate(self.variables)}}
+        given = {**self.coefficients, **dict(zip(self.layout.score_names, u, strict=True))}
         shape = (self.size, u.shape[2])
         return [x if np.shape(x) == shape else np.broadcast_to(x, shape) for x in program(given)]
 
@@ -159,7 +159,15 @@ class RandomFormula:
         margin = np.finfo(float).tiny - self.compiled.formula if safe else self.compiled.formula
         held, box = self._ranges(PROVEN_RADIUS)
         event, complete = self.layout.failure(margin, held | box, self._test_points)
-        return System(tuple(map(self._cut_set, event)), complete)
+        batches = (
+            Batch(
+                members,
+                tuple(_Members(self.layout, x, self.size, self.coefficients) for x in margins),
+                typical,
+            )
+            for members, margins, typical in self.layout.batches(margin)
+        )
+        return System(tuple(map(self._cut_set, event)), complete, tuple(batches))
 
     def _test_points(self) -> dict[str, Any]:
         """Points from near the median to the edge of the proven box, in some cases from first to last."""
@@ -185,6 +193,14 @@ class RandomFormula:
     def take(self, cases: Integers) -> "RandomFormula":
         taken = {name: x[cases] if np.ndim(x) else x for name, x in self.coefficients.items()}
         return replace(self, size=len(cases), coefficients=taken)
+
+
+class _Members(RandomFormula):
+    """A margin of a batch: the k-th point of each case is given to the k-th member."""
+
+    def _run(self, program: Program, u: Floats) -> list[Floats]:
+        numbered = {**self.coefficients, str(MEMBER.name): np.arange(float(u.shape[2]))}
+        return RandomFormula._run(replace(self, coefficients=numbered), program, u)
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class Scope:
         # Reads a table beside the file that holds `key`; the study sets it.
         self.table: Callable[..., Table] = _no_files
         self.axis_of_rows: Callable[[str, Mapping[str, Any], Key], Axis] = _no_files
-        self.arrays = Arrays(self.model.axes, self.model.coarser)
+        self.arrays = Arrays(self.model.axes, self.model.coarser, self.model.extremes)
         # The entries of [expressions] as declared, which an equation may need before their turn.
         self.expressions: Mapping[str, Any] = {}
         # The entries of [[correlations]] that have each pair of variables.

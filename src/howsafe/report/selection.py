@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from howsafe.report.stored import display_of, sweeps_of
+from howsafe.report.stored import axes_of, display_of, sweeps_of
 
 # The results of a failure probability mean the same in every kind. A kind's own are in its `Display`.
 _CHECKS = (
@@ -65,4 +65,5 @@ def _is_shown(dataset: xr.Dataset, name: str, own: tuple[str, ...], brief: bool)
     beside_its_index = name.startswith("pf_") and f"beta_{name[3:]}" in dataset and name != "pf_target"
     is_detail = role == "detail" and not own and name not in (*_ON_TERMINAL, *display.on_terminal)
     is_minor = beside_its_index or is_detail or {name, *own} & {*_PAGE_ONLY, *display.page_only}
+    is_minor = is_minor or {*own} & axes_of(dataset)
     return not (brief and is_minor) and bool(dataset[name].notnull().any())

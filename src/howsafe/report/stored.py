@@ -111,3 +111,8 @@ def governing_case(dataset: xr.Dataset) -> tuple[dict[str, int], str]:
         values = values / spread(dataset["target_pf"], sweeps)[0].clip(1e-300)
     place = np.unravel_index(np.argmax(np.nan_to_num(values, nan=-np.inf)), values.shape)
     return dict(zip(sweeps, map(int, place), strict=True)), which
+
+
+def axes_of(dataset: xr.Dataset) -> set[str]:
+    """The dimensions that are [axes] of the study."""
+    return {str(name) for name, each in dataset.coords.items() if each.attrs.get("study_axis")}

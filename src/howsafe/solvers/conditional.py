@@ -69,17 +69,20 @@ class AllOf(View):
         complete = all(each.complete for each in systems)
         if safe:
             return System(tuple(cut_set for each in systems for cut_set in each.cut_sets), complete)
-        cut_sets = systems[0].cut_sets
+        cut_sets, batches = systems[0].cut_sets, systems[0].batches
         for part, system in zip(self.parts[1:], systems[1:], strict=True):
             more = (
                 system.cut_sets
-                if len(cut_sets) * len(system.cut_sets) <= _MOST_CUT_SETS
+                if len(cut_sets) * len(system.cut_sets) <= _MOST_CUT_SETS and not batches
                 else [CutSet((part,))]
             )
             cut_sets = tuple(
                 CutSet(a.margins + b.margins, a.exact and b.exact) for a in cut_sets for b in more
             )
-        return System(cut_sets, complete)
+            batches = tuple(
+                replace(x, margins=x.margins + more[0].margins) for x in batches if len(more) == 1
+            )
+        return System(cut_sets, complete, () if self.evaluation.is_opaque else batches)
 
     def take(self, cases: Integers) -> "AllOf":
         parts = tuple(part.take(cases) for part in self.parts)

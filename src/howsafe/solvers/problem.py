@@ -25,15 +25,31 @@ class CutSet:
 
 
 @dataclass(frozen=True)
+class Batch:
+    """Cut sets with equally many margins, by their places in a system. They are evaluated together:
+
+    a case has as many points as there are `members`, and the k-th point is given to the k-th member.
+    """
+
+    members: tuple[int, ...]
+    margins: tuple["Problem", ...]
+    # One member for each form that their formulas have, apart from the numbers and the variables in them.
+    typical: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class System:
     """A failure domain as a union of cut sets. If not `complete`, a part of it may be in none."""
 
     cut_sets: tuple[CutSet, ...]
     complete: bool = True
+    # Of a long series system, for a quicker search.
+    batches: tuple[Batch, ...] = ()
 
     def with_margins(self, change: Callable[["Problem"], "Problem"]) -> "System":
         changed = (replace(each, margins=tuple(map(change, each.margins))) for each in self.cut_sets)
-        return replace(self, cut_sets=tuple(changed))
+        batches = (replace(each, margins=tuple(map(change, each.margins))) for each in self.batches)
+        return replace(self, cut_sets=tuple(changed), batches=tuple(batches))
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ def labelled(plan: Plan, outcome: Outcome, loading: Loading, earlier: Mapping[st
     for name, labels in outcome.labels.items():
         values = np.asarray(labels.values)
         attrs = _unit_attributes(labels.unit, _display_unit(model, name, labels.unit, values))
-        coords[name] = (labels.along or name, values, attrs)
+        coords[name] = (labels.along or name, values, attrs | ({"study_axis": 1} if labels.is_axis else {}))
 
     variables = {}
     for name, result in outcome.results.items():

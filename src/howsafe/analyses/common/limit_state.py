@@ -8,6 +8,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, PrivateAttr
 
+from howsafe.analyses.common.along_axes.readings import (
+    has_many_elements,
+    refuse_priors_on_field,
+    solve_on_field,
+)
 from howsafe.analyses.common.base import Analysis, Setup, Traits
 from howsafe.analyses.common.settings import Formula, Quantity, setting
 from howsafe.arrays import Integers
@@ -91,6 +96,14 @@ class Sampling(Analysis):
         A step of a search is sampled to half the error where that is cheap, to add little to the result's.
         """
         if readings_in(evidence):
+            if (
+                method == "auto"
+                and not cases.context.priors
+                and has_many_elements(cases.model, [limit_state, *evidence])
+            ):
+                effort = self.effort(cases, float(cases[self.cov].min()))
+                if solution := solve_on_field(cases, limit_state, evidence, effort):
+                    return solution
             found = self.over_life(cases, Life(limit_state, evidence), LifeOptions(plain=method == "mc"))
             return life_solution(Life(limit_state, evidence), cases, found)
         question = Question(limit_state, evidence)
@@ -190,6 +203,8 @@ class OfLimitState(Sampling):
                 f"{min(smooth)} cannot take in what was survived, which puts a corner at the design point; "
                 'use method = "auto", "subset" or "mc"'
             )
+        if is_read:
+            refuse_priors_on_field(model, [self._formula, *self._evidence])
         slow = pointwise_solvers(node.operation for node in ordered([self._formula, *self._evidence]))
         if is_read and self.max_calls is None and slow:
             raise InputError(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from howsafe.analyses.common.along_axes.results import with_arrays_whole
 from howsafe.arrays import Floats
 from howsafe.conditioning.solution import Solution
 from howsafe.model.outcome import BY_LABEL, END, Labels, Outcome, Result, Role
@@ -83,4 +84,4 @@ def reliability_outcome(solution: Solution, method: Method) -> Outcome:
             ),
         }
         labels["failure_mode"] = Labels(np.arange(1, MOST_LISTED + 1), padded=True)
-    return Outcome(results, labels, estimate.notes)
+    return with_arrays_whole(Outcome(results, labels, estimate.notes), solution)

@@ -1,21 +1,27 @@
 """What drives an answer: Sobol' indices of an output, or importance and elasticities of pf."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
 
 import numpy as np
 from pydantic import PrivateAttr
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
+from howsafe.analyses.common.along_axes.results import by_declared_name
 from howsafe.analyses.common.base import Setup, Traits
 from howsafe.analyses.common.limit_state import Sampling
 from howsafe.analyses.common.probability_results import probability_results
 from howsafe.analyses.common.settings import Formula, setting
 from howsafe.analyses.sensitivity.elasticities import Variants, pf_drivers
+from howsafe.analyses.sensitivity.shapley import MOST_INPUTS, Inputs, shapley_shares
 from howsafe.analyses.sensitivity.sobol import Indices, Output, sobol_indices
 from howsafe.arrays import Floats, Mask
 from howsafe.conditioning.solution import own_functions
+from howsafe.distributions.dependence import Dependence
 from howsafe.errors import InputError, at
-from howsafe.formulas.graph import ordered, symbol, symbols
+from howsafe.formulas.graph import constant, ordered, symbol, symbols
 from howsafe.groups import connected_groups
 from howsafe.learning.draws import TOLERATED, Draws
 from howsafe.learning.predictive.wrapping import Priors
@@ -30,6 +36,8 @@ from howsafe.status import Status, note
 
 # Posterior draws of two parameters count as dependent from this correlation on.
 _DEPENDENT = 0.1
+# Beyond its sampling error, the variance behind Shapley's shares may differ from the output's by this share.
+_SAME_VARIANCE = 0.25
 
 
 class Sensitivity(Sampling):
@@ -37,9 +45,9 @@ class Sensitivity(Sampling):
 
     display = Display(
         says=("{weightiest} the result", "{results}"),
-        headings={"first_order": "share alone", "total_order": "total share"},
-        page_only=("first_order_interval", "total_order_interval", "elasticity_interval"),
-        weightiest=("total_order", "importance", "elasticity", "narrowing"),
+        headings={"first_order": "share alone", "total_order": "total share", "shapley": "Shapley share"},
+        page_only=("first_order_interval", "total_order_interval", "elasticity_interval", "shapley_interval"),
+        weightiest=("total_order", "importance", "elasticity", "narrowing", "shapley"),
         by_label=True,
     )
 
@@ -104,7 +112,8 @@ class Sensitivity(Sampling):
             effort = self.effort(cases, float(cases[self.cov].min()))
             return pf_drivers(solution, self._variants, effort)
         assert self.output is not None
-        names, groups, function, formula = self._output_of(cases)
+        inputs, groups, function, formula = self._output_of(cases)
+        names = inputs.names
         cheap, random = (
             formula is not None and not own_functions(formula.operations),
             np.random.default_rng(cases.seed),
@@ -148,7 +157,7 @@ class Sensitivity(Sampling):
             )
             + note(unreached, Status.DOUBTFUL, f"the output {UNREACHED}")
             + note(
-                np.full(cases.size, len(groups) < len(names)),
+                np.full(cases.size, len(groups) < len(by_declared_name(cases.model, names))),
                 Status.OK,
                 "dependent inputs have one index together",
             )
@@ -158,8 +167,38 @@ class Sensitivity(Sampling):
                 "the output does not vary, so it has no indices",
             )
         )
-        labels = [" + ".join(names[index] for index in group) for group in groups]
-        return Outcome(results, {"variable": Labels(np.array(labels, dtype=str)), **END}, notes)
+        outcome = Outcome(results, {"variable": _labels(cases, names, groups), **END}, notes)
+        if len(groups) < len(inputs.groups) and cases.wants():
+            return self._with_shapley(outcome, cases, inputs, found)
+        return outcome
+
+    def _with_shapley(self, outcome: Outcome, cases: Cases, inputs: Inputs, indices: Indices) -> Outcome:
+        if len(inputs.groups) > MOST_INPUTS:
+            text = f"Shapley's shares are given for at most {MOST_INPUTS} inputs"
+            return replace(outcome, notes=outcome.notes + note(np.ones(cases.size), Status.OK, text))
+        is_hurried = cases.context.draws > 1 or cases.context.exploratory
+        found = shapley_shares(
+            inputs, cases, np.inf if is_hurried else self.precision, self.max_calls or 2**24
+        )
+        # Unlike the Sobol' indices, they are not sampled on rare branches, and join draws by a normal copula.
+        gap = np.abs(found.variance - indices.std**2)
+        differs = (gap > _SAME_VARIANCE * indices.std**2 + 2 * found.variance_error) & (not is_hurried)
+        shares = np.where((differs | np.isnan(indices.total).any(axis=1))[:, None], np.nan, found.shares)
+        ends = np.stack([shares - found.errors, shares + found.errors], axis=-1)
+        results = {
+            **outcome.results,
+            "shapley": Result(shares, "its share of the variance by Shapley's rule", dims=("input",)),
+            "shapley_interval": Result(ends, "its 95% interval", "", ("input", "end"), Role.DETAIL),
+            "calls": replace(outcome.results["calls"], values=outcome["calls"] + found.calls),
+        }
+        text = "Shapley's shares are left empty, since their sample does not give the variance of the output"
+        notes = note(differs, Status.OK, text)
+        text = (
+            f"the calls ran out before Shapley's shares were within {self.precision:g}; read their intervals"
+        )
+        notes += note(found.missed(self.precision) & ~differs & (not is_hurried), Status.OK, text)
+        labels = {**outcome.labels, "input": _labels(cases, inputs.names, inputs.groups)}
+        return Outcome(results, labels, outcome.notes + notes)
 
     def _indices(
         self, cases: Cases, function: Output, groups: list[list[int]], rare: RareBranches | None
@@ -182,45 +221,60 @@ class Sensitivity(Sampling):
                 return found, calls, missed
             count *= 4 if found.largest_error.max() > 1.7 * self.precision else 2
 
-    def _output_of(self, cases: Cases) -> tuple[Sequence[str], list[list[int]], Output, RandomFormula | None]:
-        """The uncertain inputs, their groups, and the output: also as a formula, if all are variables."""
+    def _output_of(self, cases: Cases) -> tuple[Inputs, list[list[int]], Output, RandomFormula | None]:
+        """The uncertain inputs, their independent groups, and the output; also as a formula of variables."""
         assert self.output is not None
         if isinstance(priors := cases.context.priors, Priors):
             if priors.weighted:
                 return *self._of_priors(cases.in_context(priors=None), priors.draws.learned), None
             cases = priors.as_variables(cases)
-        formula, model = cases.random(self.output.node), cases.model
+        formula, model = cases.random(output := self.output.node), cases.model
         names = formula.variables
-        fields = [symbols(*model.variables[name].formulas) for name in names]
+        places = list(by_declared_name(model, names).values())
+        members = [{names[index] for index in each} for each in places]
+        fields = [symbols(*(x for name in each for x in model.variables[name].formulas)) for each in members]
 
-        def dependent(i: int, j: int) -> bool:
-            return (
-                names[i] in fields[j] or names[j] in fields[i] or model.dependence.among([names[i], names[j]])
-            )
+        def nested(i: int, j: int) -> bool:
+            return bool(members[i] & fields[j] or members[j] & fields[i])
 
-        return names, connected_groups(len(names), dependent), formula.values, formula
+        def groups(linked: Callable[[int, int], bool]) -> list[list[int]]:
+            return [
+                sorted(x for i in group for x in places[i]) for group in connected_groups(len(places), linked)
+            ]
+
+        dependence = model.dependence
+        unpaired = replace(
+            cases, model=replace(model, dependence=Dependence(fields=dependence.fields)), layouts={}
+        )
+        inputs = Inputs(
+            names,
+            groups(nested),
+            replace(dependence, fields=()),
+            lambda z: unpaired.random(output, names).values(z),
+        )
+        independent = groups(lambda i, j: nested(i, j) or dependence.joins(members[i], members[j]))
+        return inputs, independent, formula.values, formula
 
     def _of_priors(
         self, cases: Cases, learned: Mapping[str, Floats]
-    ) -> tuple[Sequence[str], list[list[int]], Output]:
+    ) -> tuple[Inputs, list[list[int]], Output]:
         names, output = self._priors, self.output
         assert output is not None
         behind = [cases.model.inputs_of(symbol(name)) if name not in learned else [] for name in names]
 
+        def nested(i: int, j: int) -> bool:
+            return names[i] in behind[j] or names[j] in behind[i]
+
         def dependent(i: int, j: int) -> bool:
             pair = [learned[names[index]] for index in (i, j) if names[index] in learned]
-            return (
-                names[i] in behind[j]
-                or names[j] in behind[i]
-                or (
-                    len(pair) == 2
-                    and abs(np.asarray(np.corrcoef(np.argsort(np.argsort(pair))))[0, 1]) > _DEPENDENT
-                )
+            return nested(i, j) or (
+                len(pair) == 2
+                and abs(np.asarray(np.corrcoef(np.argsort(np.argsort(pair))))[0, 1]) > _DEPENDENT
             )
 
         groups = connected_groups(len(names), dependent)
 
-        def function(points: Floats) -> Floats:
+        def function(groups: list[list[int]], points: Floats) -> Floats:
             u = points[:, 0]
             picked: dict[str, Floats] = {}
             for group in filter(
@@ -233,4 +287,23 @@ class Sensitivity(Sampling):
             drawn = Draws(u.shape[1], picked, dict(zip(names, u, strict=True))).applied(cases, names)
             return drawn.in_context(draws=1)[output.node].reshape(cases.size, -1)
 
-        return names, groups, function
+        alone = partial(function, [[index] for index in range(len(names))])
+        copula = _normal_copula({name: learned[name] for name in names if name in learned})
+        inputs = Inputs(names, connected_groups(len(names), nested), copula, alone)
+        return inputs, groups, partial(function, groups)
+
+
+def _normal_copula(draws: Mapping[str, Floats]) -> Dependence:
+    """That with the correlations of the draws' normal scores."""
+    scores = {name: ndtri((np.argsort(np.argsort(x)) + 0.5) / len(x)) for name, x in draws.items()}
+    return Dependence(
+        {
+            frozenset((a, b)): constant(np.corrcoef(scores[a], scores[b])[0, 1])
+            for a, b in combinations(scores, 2)
+        }
+    )
+
+
+def _labels(cases: Cases, names: Sequence[str], groups: Sequence[Sequence[int]]) -> Labels:
+    declared = (dict.fromkeys(cases.model.declared_name(names[index]) for index in group) for group in groups)
+    return Labels(np.array([" + ".join(each) for each in declared], dtype=str))

@@ -58,13 +58,16 @@ def drivers(
     return Drivers(np.hstack(failed), np.concatenate(weights), log_ratio, error, changed, is_undefined)
 
 
-def importance(scores: Floats, weights: Floats) -> Floats:
+def importance(scores: Floats, weights: Floats, is_element: Mask) -> Floats:
     """How far each variable's normal score among the failures is from standard, as shares of one.
 
     The measure is mean^2 + |variance - 1|. For a plane it is FORM's alpha^2, and unlike that it still
-    sees a variable that fails on both sides.
+    sees a variable that fails on both sides. The elements of an array are added up, so their sampling noise
+    must cancel: their variances count with the sign of their sum.
     """
     mean = scores @ weights / weights.sum()
     variance = (scores - mean[:, None]) ** 2 @ weights / weights.sum()
-    shift = mean**2 + np.abs(variance - 1)
+    noise = (weights @ weights) / weights.sum() ** 2
+    of_elements = mean**2 - noise + (variance + noise - 1) * np.sign((variance + noise - 1)[is_element].sum())
+    shift = np.where(is_element, of_elements, mean**2 + np.abs(variance - 1))
     return shift / shift.sum()

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from howsafe import progress
+from howsafe.analyses.common.along_axes.results import by_declared_name
 from howsafe.analyses.common.probability_results import probability_results
 from howsafe.analyses.sensitivity.drivers import Drivers, drivers, importance
 from howsafe.conditioning.solution import Solution, is_slow, pointwise_solvers
@@ -33,6 +34,8 @@ _MOST_CHANGED, _MOST_ONE_SIDED = 0.7, 0.15
 _TRIAL_SHARE, _LEAST_TRIAL = 1 / 50, 200
 # The samples for formulas and arrays, for a solver that takes one point a call, and for a slow one.
 _SAMPLES, _SAMPLES_BY_CALL, _SAMPLES_SLOW = 200_000, 10_000, 2000
+# The failed samples are kept, so among very many variables there are fewer.
+_MOST_NUMBERS = 2 * 10**7
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Variants:
             marginal = model.variables[variable].substituted(scaled)
             fields = dict(marginal.fields)
             plain = {
-                field: f"{variable}.{field}"
+                field: f"{model.declared_name(variable)}.{field}"
                 for field, node in fields.items()
                 if node.value and field != UNIT and not is_level(field)
             }
@@ -67,7 +70,7 @@ class Variants:
         return cls(
             replace(model, variables=variables, dependence=dependence),
             substituted([formula], scaled)[0],
-            tuple(names),
+            tuple(dict.fromkeys(names)),
         )
 
     def cases(self, case: Cases, steps: np.ndarray) -> Cases:
@@ -93,6 +96,7 @@ def _sample_size(problem: RandomFormula, variants: Variants, effort: Effort) -> 
         return effort.budget(_SAMPLES)
     else:
         count = _SAMPLES_BY_CALL
+    count = min(count, _MOST_NUMBERS // problem.dimension)
     calls_a_sample = 2 * len(variants.names) + 1
     return max(effort.budget(count * calls_a_sample) // calls_a_sample, 1)
 
@@ -160,12 +164,18 @@ def pf_drivers(solution: Solution, variants: Variants, effort: Effort) -> Outcom
         found = differences.sampled(steps, count)
         calls[case] += differences.calls + int(solved.estimate.calls[0])
         scores = problem.take(one).marginal_scores(found.failed[:, None, :])[:, 0]
-        shares[case] = importance(scores, found.weights)
+        # The scores of a field's elements repeat what they have in common, and its independent ones do not.
+        is_element = np.isin(problem.variables, cases.model.elements_among(problem.variables))
+        shares[case] = importance(
+            np.where(is_element[:, None], found.failed, scores), found.weights, is_element
+        )
         with np.errstate(all="ignore"):
             slopes = np.array([found.log_ratio, found.error]) / steps.sum(axis=0)
         elasticity[case], error[case] = np.where(np.isfinite(slopes).all(axis=0), slopes, np.nan)
         lacking[case] = np.isnan(elasticity[case])
     ends = np.stack([elasticity - Z95 * error, elasticity + Z95 * error], axis=-1)
+    groups = by_declared_name(cases.model, problem.variables)
+    shares = np.stack([shares[:, places].sum(axis=1) for places in groups.values()], axis=1).clip(0)
     results = probability_results(replace(estimate, calls=calls)) | {
         "importance": Result(shares, "share in what sets the failures apart", "", ("variable",), Role.DETAIL),
         "elasticity": Result(
@@ -174,7 +184,7 @@ def pf_drivers(solution: Solution, variants: Variants, effort: Effort) -> Outcom
         "elasticity_interval": Result(ends, "its 95% interval", "", ("parameter", "end"), Role.DETAIL),
     }
     labels = {
-        "variable": Labels(problem.variables),
+        "variable": Labels(list(groups)),
         "parameter": Labels(np.array(variants.names, dtype=str)),
         **END,
     }

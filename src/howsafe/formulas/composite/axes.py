@@ -12,9 +12,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from howsafe.arrays import Floats
+from howsafe.arrays import Floats, Integers
 from howsafe.errors import InputError
-from howsafe.formulas.graph import Node, calls_out, constant, evaluate, is_result, ordered, symbol, symbols
+from howsafe.formulas.composite.stacks import STACK
+from howsafe.formulas.graph import (
+    Node,
+    calls_out,
+    constant,
+    evaluate,
+    is_result,
+    ordered,
+    symbol,
+    symbols,
+)
 from howsafe.formulas.units import Unit
 
 # Of an axis or a variable; and of a formula, which may combine the axes of several.
@@ -96,23 +106,45 @@ class Axis:
 
 
 @dataclass(frozen=True)
+class Extreme:
+    """The least or the greatest element of an array."""
+
+    axes: tuple[str, ...]
+    elements: tuple[Node, ...]
+    is_least: bool
+
+    def index(self, values: Floats) -> Integers:
+        """Of the element that it is, from their values along the first dimension."""
+        return values.argmin(axis=0) if self.is_least else values.argmax(axis=0)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _unpacked, (self.axes, STACK(*self.elements), self.is_least)
+
+
+def _unpacked(axes: tuple[str, ...], packed: Node, is_least: bool) -> Extreme:
+    return Extreme(axes, packed.arguments, is_least)
+
+
+@dataclass(frozen=True)
 class _Array:
     axes: tuple[str, ...]
     element: Callable[[Place], Node]
 
 
 class Arrays:
-    """The symbols that stand for arrays in one study."""
+    """The symbols that stand for arrays in one study. The reductions fill `coarser` and `extremes`."""
 
-    def __init__(self, axes: Mapping[str, Axis], coarser: dict[Node, Node]) -> None:
-        self.axes, self.coarser = axes, coarser
+    def __init__(
+        self, axes: Mapping[str, Axis], coarser: dict[Node, Node], extremes: dict[Node, Extreme]
+    ) -> None:
+        self.axes, self.coarser, self.extremes = axes, coarser, extremes
         self._arrays: dict[Node, _Array] = {}
         self._steps: dict[Node, dict[Node, tuple[str, ...]]] = {}
         self._elements: dict[tuple[object, ...], Node] = {}
 
     def __reduce__(self) -> tuple[object, ...]:
         # They are needed only while the study is read.
-        return Arrays, (self.axes, {})
+        return Arrays, (self.axes, {}, {})
 
     def new(self, axes: Iterable[str], element: Callable[[Place], Node]) -> Node:
         """The symbol of an array with these elements. Without any axis, it is the one element."""

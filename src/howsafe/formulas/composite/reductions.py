@@ -11,7 +11,7 @@ import numpy as np
 
 from howsafe.errors import InputError
 from howsafe.formulas import operations as op
-from howsafe.formulas.composite.axes import MAX_COMBINED, Arrays, Axis, Place
+from howsafe.formulas.composite.axes import MAX_COMBINED, Arrays, Axis, Extreme, Place
 from howsafe.formulas.composite.stacks import is_sort, sort
 from howsafe.formulas.graph import Node, constant, ordered, substituted
 
@@ -24,12 +24,17 @@ _MOST_BETWEEN = 200
 def reduced(arrays: Arrays, function: str, formula: Node, over: Sequence[str]) -> Node:
     """One of the `REDUCTIONS` along each of the axes in turn."""
     arrays.require_few(list(dict.fromkeys([*arrays.axes_of(formula), *over])), MAX_COMBINED)
+    array = formula
     for name in reversed(over):
         axis = arrays.axes[name]
         if function == "integral" and not axis.is_mesh:
             raise InputError(f"{name} has no length to integrate over; use sum, or give it from and to")
         others = [each for each in arrays.axes_of(formula) if each != name]
         formula = arrays.new(others, functools.partial(_reduced_row, arrays, function, formula, axis))
+    if function in ("min", "max") and formula.operation in op.BENDS and not arrays.axes_of(formula):
+        arrays.extremes[formula] = Extreme(
+            arrays.axes_of(array), tuple(arrays.elements(array)), function == "min"
+        )
     return formula
 
 

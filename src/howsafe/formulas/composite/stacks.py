@@ -32,6 +32,10 @@ def filled(slopes: Mapping[int, Node], count: int) -> list[Node]:
     return [slopes.get(index, constant(0)) for index in range(count)]
 
 
+def _stacked(*values: Any) -> Floats:
+    return stacked(values)
+
+
 def _sorted(*values: Any) -> Floats:
     """If one value is undefined, so is the rank of every other."""
     stack = np.sort(stacked(values), axis=0)
@@ -56,6 +60,8 @@ def _sort_pullback(stack: Node, slopes: Mapping[int, Node]) -> list[Node]:
     return elements(_UNSORT(*stack.arguments, *filled(slopes, count)), count)
 
 
+# Its results are its arguments. As one node, many formulas are pickled with their shared parts only once.
+STACK = Operation("stack", _stacked)
 _UNSORT = Operation("unsort", _unsorted)
 _SORT = Operation("sort", _sorted, enclose=_sort_limits, pullback=_sort_pullback)
 

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from howsafe.report.plots import (
+    along_axes,
     collapse,
     decision,
     fit,
@@ -23,10 +24,17 @@ Drawing = Callable[[Subject], Iterator[Plot]]
 
 _RELIABILITY = (sweeps.by_mass, sweeps.along("beta"), reliability.alpha, reliability.limit_state)
 _OF_KIND: dict[str, tuple[Drawing, ...]] = {
-    "reliability": (*_RELIABILITY, reliability.convergence, uncertainty.draws),
+    "reliability": (
+        *_RELIABILITY,
+        along_axes.shares,
+        along_axes.design_points,
+        reliability.convergence,
+        uncertainty.draws,
+    ),
+    "evaluate": (sweeps.headlines, along_axes.spreads, uncertainty.draws),
     "compare": (reliability.methods, sweeps.along("beta"), reliability.convergence),
     "design": (sweeps.headlines, reliability.alpha, targets.calibration, uncertainty.draws),
-    "sensitivity": (uncertainty.sobol, uncertainty.drivers, sweeps.headlines),
+    "sensitivity": (uncertainty.sobol, uncertainty.shapley, uncertainty.drivers, sweeps.headlines),
     "lifetime": (lifetime.by_year, lifetime.drivers, sweeps.headlines),
     "decision": (decision.options, decision.worths, sweeps.headlines),
     "fit": (fit.probability_plot, fit.threshold_plots, sweeps.headlines),

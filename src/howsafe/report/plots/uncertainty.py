@@ -72,6 +72,17 @@ def sobol(subject: Subject) -> Iterator[Plot]:
     yield finished("sobol", caption + rest + subject.case_text, axes)
 
 
+def shapley(subject: Subject) -> Iterator[Plot]:
+    if not subject.has("shapley"):
+        return
+    shares = subject.values("shapley")
+    axes, order, rest = bars("share of the variance", subject.case["input"].values.tolist(), shares)
+    errors = _errors(subject, "shapley", order)
+    axes.barh(range(len(order)), shares[order], 0.6, xerr=errors, color=BLUE, ecolor=INK)
+    caption = "Shapley's shares with their 95% intervals. They add to 1, although some inputs are dependent."
+    yield finished("shapley", caption + rest + subject.case_text, axes)
+
+
 def drivers(subject: Subject) -> Iterator[Plot]:
     for name, xlabel in (
         ("importance", "importance to pf"),

@@ -46,7 +46,9 @@ class Tried:
 
 def alone_by_lines(problem: Problem, effort: Effort) -> Tried | None:
     """For one case that has no reference case."""
-    margins = [margin for each in as_system(problem).cut_sets for margin in each.margins]
+    if (system := as_system(problem)).batches:
+        return None
+    margins = [margin for each in system.cut_sets for margin in each.margins]
     if problem.dimension > _MOST_MONOTONE and not all(is_convex(margin)[0] for margin in margins):
         return None
     samples = WIDE_SAMPLES * 2 ** int(np.clip(problem.dimension, 2, _MOST_MONOTONE) - 2)

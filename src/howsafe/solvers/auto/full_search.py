@@ -57,10 +57,18 @@ class _Sampled:
     points: Floats
 
 
+def short_scan(case: Case) -> subset.Run:
+    return subset.continued(case.problem, case.u, case.g, _LEVEL_SAMPLES, case.random, _LEAST_PF)
+
+
+def scan_agrees(scan: subset.Run, pf: float) -> bool:
+    return not scan.reached or scan.pf < pf * np.exp(_SCAN_EXCESS * _LEVEL_ERROR * np.sqrt(scan.levels))
+
+
 def by_importance_sampling(case: Case) -> Solved | None:
     problem, effort, modes = case.problem, case.effort, case.modes
     known = modes.points[:, :, 0].T
-    scan = subset.continued(problem, case.u, case.g, _LEVEL_SAMPLES, case.random, _LEAST_PF)
+    scan = short_scan(case)
     # Where the nearest point is a thin tip, the probability lies further out, and so may other modes.
     index = -ndtri(scan.pf) if scan.reached else min(norm(known), default=None)
     found = explore(problem, known, scan.failed, index and max(index, 1), case.is_median_safe, case.random)
@@ -124,11 +132,8 @@ def _checked(
     result, fit = sampled.result, sampled.fit
     estimate = result.estimate(result.samples, np.full((1, problem.dimension), np.nan))
     pf, is_sound = result.pf[0], bool(result.sound(effort)[0])
-    scan_agrees = not scan.reached or scan.pf < pf * np.exp(
-        _SCAN_EXCESS * _LEVEL_ERROR * np.sqrt(scan.levels)
-    )
     fit_agrees = fit.pf < pf * np.exp(_FIT_EXCESS * np.hypot(min(fit.cov, 1), effort.cov))
-    if is_sound and scan_agrees and fit_agrees and are_all_modes_known:
+    if is_sound and scan_agrees(scan, pf) and fit_agrees and are_all_modes_known:
         estimate = estimate.with_details(pf_check=np.array([scan.pf if scan.reached else fit.pf]))
         return estimate, result.shares, Strategy.IMPORTANCE_SAMPLING
 

@@ -8,11 +8,12 @@ One case:
                            monotone, and the median is safe
     plain samples          pf is between 5% and 95%                nothing is assumed
     proof                  g is proven to keep its sign            g at points across the proven range
+    members                g is a series system of many members    wide samples of some; subset simulation
     importance sampling    the full search found a failure         subset simulation, which takes over if the
                                                                    two conflict
     no failure found       always                                  a weaker proof, or else it is `doubtful`
 
-Where over 95% fail, the last three routes solve for the safe side, which keeps beta accurate.
+Where over 95% fail, the last four routes solve for the safe side, which keeps beta accurate.
 
 Many cases: one reference case takes the routes above. Its neighbours then try a route that reuses its work,
 and any that fails its check waits for the next reference case, or becomes one.
@@ -31,6 +32,7 @@ from howsafe import progress
 from howsafe.arrays import Integers
 from howsafe.solvers.auto import full_search, plain_routes
 from howsafe.solvers.auto.by_lines import alone_by_lines, by_lines, lines_suit
+from howsafe.solvers.auto.by_members import by_members
 from howsafe.solvers.auto.case import Case, Solved, WhereUndefined
 from howsafe.solvers.auto.neighbours import Neighbours
 from howsafe.solvers.design_point.search import search
@@ -45,6 +47,7 @@ from howsafe.status import Status, note
 ROUTES: tuple[Callable[[Case], Solved | None], ...] = (
     plain_routes.by_plain_samples,
     plain_routes.by_proof,
+    by_members,
     full_search.by_importance_sampling,
     plain_routes.without_a_failure,
 )

@@ -122,6 +122,8 @@ def entered_once(problem: Problem, system: System, radius: Floats) -> Mask:
     """
     if not (isinstance(problem, Readable) and system.complete and all(x.exact for x in system.cut_sets)):
         return np.zeros(problem.size, dtype=bool)
+    if system.batches:  # each line is tested against every other member, which is too slow for many
+        return np.zeros(problem.size, dtype=bool)
     proven = problem.is_defined(radius)
     for cut_set in system.cut_sets:
         own = np.all([is_convex(margin) for margin in cut_set.margins], axis=0)

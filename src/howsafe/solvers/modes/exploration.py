@@ -140,7 +140,7 @@ def _settled_chains(problem: Problem, known: Floats, strays: Floats, random: np.
     u = np.hstack([strays[:, : _CHAINS // 2], strays[:, rest]])
     if problem.system():  # a search on a branch is sure, and spares the walk from far out on a known mode
         found = follow(problem.take(np.zeros(u.shape[1], dtype=int)), u)
-        back = (norm(known[:, :, None] - found.point[:, None]) < SAME_MODE).any(axis=0)
+        back = np.array([(norm(known - each[:, None]) < SAME_MODE).any() for each in found.point.T])
         u = u[:, ~(back & found.converged & (found.jump == -np.inf))]
         if not u.shape[1]:
             return u

@@ -10,10 +10,11 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from howsafe.arrays import Floats, Integers, Mask
-from howsafe.solvers.design_point.joint import Planes, joint_design_point
+from howsafe.solvers.design_point.joint import Planes
 from howsafe.solvers.design_point.multinormal import log_probability
 from howsafe.solvers.design_point.search import dot, norm
-from howsafe.solvers.problem import Problem, System
+from howsafe.solvers.modes.batched import design_points
+from howsafe.solvers.problem import Problem, System, in_blocks
 
 # Design points nearer to each other than this are one: a unit normal about either covers both.
 SAME_MODE = 0.7
@@ -26,6 +27,7 @@ _THINNEST = 1e-3
 _FACING, UNSAMPLED_WIDTH, UNSEEN_WIDTH = -1 + 1e-8, 0.02, 0.1
 # A mode with this first-order share of pf must show in the sample, however inexact that share is.
 _DUE = 0.1
+_ROWS_AT_ONCE = 32
 TOO_THIN = (
     "a failure mode that may matter is too thin to sample; integrate over it by hand, or check its width"
 )
@@ -110,25 +112,34 @@ def branch_modes(
     problem: Problem, system: System | None, tolerance: float = SAMPLING_TOLERANCE, steps: int = 40
 ) -> Modes:
     """The design point of each cut set."""
-    modes, searched = Modes.none(problem), []
-    for cut_set in system.cut_sets if system else ():
-        planes = joint_design_point(cut_set.margins, steps, tolerance)
+    searched = []
+    for count, planes in design_points(system, steps, tolerance) if system else ():
         bound = log_ndtr(-planes.least_distance)
         width, across = band_of(planes)[:2]
         logs = np.fmax(log_probability(planes, 16), bound + np.log(_THINNEST))
         logs = np.where(width < UNSEEN_WIDTH, across, logs)
         width = np.where(planes.converged & (width < UNSEEN_WIDTH), width, np.inf)
-        bands = np.logaddexp(modes.bands, np.where(width < np.inf, across, -np.inf))
-        modes = replace(modes, bands=bands, band_width=np.fmin(modes.band_width, width))
-        searched.append((planes.point, planes.converged, logs))
-        lost = np.logaddexp(modes.unresolved, np.where(planes.converged, -np.inf, bound))
-        modes = replace(modes, unresolved=lost, calls=modes.calls + planes.calls)
-    if searched:  # of two modes at one point, the weightier stays
-        points, found, logs = map(np.array, zip(*searched, strict=True))
-        ranked = replace(modes, points=points, logs=logs).only(found)
-        for point, log in zip(ranked.points, ranked.logs, strict=True):
-            modes = modes.with_mode(point, log > -np.inf, log)
-    return modes
+        lost, bands = np.where(planes.converged, -np.inf, bound), np.where(width < np.inf, across, -np.inf)
+        found = (planes.point, logs, planes.converged, lost, bands, width, planes.calls)
+        searched.append([np.moveaxis(x.reshape(*x.shape[:-1], problem.size, count), -1, 0) for x in found])
+    if not searched:
+        return Modes.none(problem)
+    points, logs, converged, lost, bands, width, calls = map(np.concatenate, zip(*searched, strict=True))
+    lost, bands = (np.logaddexp.reduce(each, axis=0) for each in (lost, bands))
+    ranked = Modes(points, logs, lost, bands, width.min(axis=0), calls.sum(axis=0)).only(converged)
+    return ranked.only(_distinct(ranked))
+
+
+def _distinct(modes: Modes) -> Mask:
+    """Of two modes at one point, the earlier."""
+    points, kept = np.ascontiguousarray(modes.points.transpose(2, 0, 1)), (modes.logs > -np.inf).T
+    squares = np.einsum("cmd,cmd->cm", points, points)
+    for rows in in_blocks(len(modes.logs), _ROWS_AT_ONCE):
+        end = rows.max(initial=0)
+        distances = squares[:, rows, None] + squares[:, None, :end] - 2 * points[:, rows] @ points[:, :end].mT
+        for row, near in zip(rows, (distances < SAME_MODE**2).swapaxes(0, 1), strict=True):
+            kept[:, row] &= ~(near[:, :row] & kept[:, :row]).any(axis=1)
+    return kept.T
 
 
 def band_of(planes: Planes) -> tuple[Floats, Floats, Floats, Floats]:

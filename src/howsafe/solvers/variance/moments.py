@@ -10,14 +10,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from howsafe import progress
-from howsafe.arrays import Floats, Mask
+from howsafe.arrays import Floats, Integers, Mask
 from howsafe.solvers.modes.rare_branches import RareBranches
 from howsafe.solvers.problem import Problem
 from howsafe.solvers.variance.tails import hides_variance
 from howsafe.solvers.weights import hill_index
-from howsafe.status import Code, Notes, Status, note, renumbered
+from howsafe.status import Code, Notes, Status, note, renumbered, selected
 
-_SCRAMBLES = 8
+SCRAMBLES = 8
 # The share of the variance in one sample from which the sample is too small for it.
 _HEAVIEST = 0.25
 # The variance is infinite from a tail index of 0.5 on. A sample can show that once one point has this share
@@ -26,6 +26,8 @@ _NOTICEABLE, _INFINITE_VARIANCE = 0.02, 0.5
 HEAVY_TAIL = "has so heavy a tail that its variance is infinite or out of the sample's reach"
 UNREACHED = "has a rare branch that could not be sampled"
 _NUMBERS_AT_ONCE = 2**20
+# Among many variables the sample is cut to fit in memory, down to so many points in each scramble.
+_FEWEST_OF_MANY = 2**9
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class Moments:
     std: Floats
     quantiles: Floats
     notes: Notes
+
+    def take(self, cases: Integers) -> "Moments":
+        mean, error, std, quantiles = (x[cases] for x in (self.mean, self.error, self.std, self.quantiles))
+        return Moments(mean, error, std, quantiles, selected(self.notes, cases))
 
     @classmethod
     def joined(cls, parts: Sequence["Moments"]) -> "Moments":
@@ -80,9 +86,11 @@ def moments(
         if problem.size <= 1000
         else 2**10
     )
+    while count > _FEWEST_OF_MANY and count * problem.dimension > _NUMBERS_AT_ONCE:
+        count //= 2
     if rare:
         count = 2 * max(count, 2 ** int(np.ceil(np.log2(4 * len(rare.points)))))
-    u = np.hstack([sobol_normals(problem.dimension, count, random) for _ in range(_SCRAMBLES)])[:, None, :]
+    u = np.hstack([sobol_normals(problem.dimension, count, random) for _ in range(SCRAMBLES)])[:, None, :]
     step = max(1, _NUMBERS_AT_ONCE // u.shape[2] // draws) * draws
     parts = []
     for first in range(0, problem.size, step):
@@ -93,7 +101,7 @@ def moments(
         weights: Floats = np.ones(1)
         if rare:
             here = rare.take(cases)
-            scrambles = [here.moved(each) for each in np.split(points, _SCRAMBLES, axis=2)]
+            scrambles = [here.moved(each) for each in np.split(points, SCRAMBLES, axis=2)]
             points = np.concatenate(scrambles, axis=2)
             weights = np.exp(-np.hstack([here.log_density(each) for each in scrambles]))
         if shares is not None:
@@ -113,9 +121,9 @@ def moments(
     return Moments(mean, error, std, quantiles, notes)
 
 
-def weighted_moments(x: Floats, weights: Floats, levels: Floats) -> Moments:
-    """Of a row of independent weighted samples for each case."""
-    mean, error, std, quantiles, undefined, heavy = _of_sample(x, weights, levels, 1)
+def weighted_moments(x: Floats, weights: Floats, levels: Floats, draws: int = 1) -> Moments:
+    """Of a row of independent weighted samples for each case. `draws` is as in `moments`."""
+    mean, error, std, quantiles, undefined, heavy = _of_sample(x, weights, levels, draws)
     return Moments(mean, error, std, quantiles, _notes(undefined, heavy))
 
 
@@ -146,10 +154,10 @@ def _of_sample(x: Floats, weights: Floats, levels: Floats, draws: int) -> tuple[
     undefined = np.where(known, 0, weights).sum(axis=1) / np.broadcast_to(weights, x.shape).sum(axis=1)
     weights, filled = np.where(known, weights, 0), np.where(known, x, 0)
     with np.errstate(all="ignore"):
-        sums, masses = ((each * weights).reshape(len(x), _SCRAMBLES, -1).sum(axis=2) for each in (filled, 1))
+        sums, masses = ((each * weights).reshape(len(x), SCRAMBLES, -1).sum(axis=2) for each in (filled, 1))
         mean, error = (
             sums.sum(axis=1) / masses.sum(axis=1),
-            (sums / masses).std(axis=1, ddof=1) / np.sqrt(_SCRAMBLES),
+            (sums / masses).std(axis=1, ddof=1) / np.sqrt(SCRAMBLES),
         )
         filled, weights = (each.reshape(len(x) // draws, -1) for each in (filled, weights))
         order = np.argsort(filled, axis=1)

@@ -173,7 +173,10 @@ def _require_known(model: Model, formula: Node) -> None:
 
 def _check_variables(model: Model, life: Life, variables: list[str]) -> None:
     if not 0 < len(variables) <= MAX_VARIABLES:
-        raise InputError(f"a life takes 1 to {MAX_VARIABLES} random variables, and this has {len(variables)}")
+        raise InputError(
+            f"a life takes 1 to {MAX_VARIABLES} random variables, and this has {len(variables)}"
+            + "; use fewer elements along the axes" * bool(model.elements_among(variables))
+        )
     if has_pbox(model, [life.limit_state, *life.evidence]):
         raise InputError(
             "the envelopes of a pbox do not bound a yearly pf; give the variable a family with intervals"

@@ -8,9 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from howsafe.analyses.common.along_axes.mesh import mesh_warnings
 from howsafe.analyses.common.base import Analysis
+from howsafe.analyses.common.limit_state import Sampling
 from howsafe.analyses.common.required_beta import Targeted
-from howsafe.analyses.common.sense import of_margin, of_target, of_variables
+from howsafe.analyses.common.sense import of_margin, of_roots, of_target, of_variables
 from howsafe.analyses.common.sense.subject import Subject, typical_cases, value_of
 from howsafe.arrays import Floats
 from howsafe.formulas.graph import constant
@@ -46,6 +48,9 @@ def with_sense(
 ) -> Outcome:
     """`learned` are the posterior draws, and `is_given` says that the user supplied them."""
     margin, checks = analysis.margin, CHECKS
+    if any(each.status >= Status.DOUBTFUL for each in outcome.notes):
+        typical = typical_cases(analysis, outcome, cases, learned)
+        outcome = _warned(outcome, cases, of_roots.undefined_roots(typical, analysis.formulas()))
     if margin is None:
         if not isinstance(analysis, Targeted):
             return outcome
@@ -56,7 +61,25 @@ def with_sense(
     with np.errstate(all="ignore"):
         texts = dict.fromkeys(text for check in checks for text in check(subject))
     notes = tuple(Note(np.arange(cases.size), Status.OK, text, Code.SENSE) for text in texts)
-    return replace(outcome, results={**outcome.results, **_period(subject)}, notes=outcome.notes + notes)
+    outcome = replace(outcome, results={**outcome.results, **_period(subject)}, notes=outcome.notes + notes)
+    return _warned(outcome, cases, _of_mesh(subject))
+
+
+def _warned(outcome: Outcome, cases: Cases, texts: Iterable[str]) -> Outcome:
+    """With warnings on the numerical model, which are no slips of the user's."""
+    notes = tuple(Note(np.arange(cases.size), Status.OK, text) for text in texts)
+    return replace(outcome, notes=outcome.notes + notes)
+
+
+def _of_mesh(subject: Subject) -> Iterable[str]:
+    """A life is checked in its last year, with one value of each load."""
+    analysis, cases = subject.analysis, subject.cases
+    if not (isinstance(analysis, Sampling) and subject.model.coarser):
+        return ()
+    if (life := getattr(analysis, "_life", None)) and life.time:
+        cases = cases.with_values({life.time: cases[life.years]})
+    pf = subject.pf if "pf" in subject.outcome.results else np.ones(cases.size)
+    return mesh_warnings(cases, subject.margin, pf, cases[analysis.cov])
 
 
 def _period(subject: Subject) -> dict[str, Result]:

@@ -1,0 +1,1 @@
+"""What the kinds share for variables along axes: results by element, readings on a field, the mesh check."""
