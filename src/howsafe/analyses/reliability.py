@@ -29,9 +29,6 @@ from howsafe.solvers.methods import Method, plain
 from howsafe.solvers.modes.shares import MOST_LISTED
 from howsafe.status import Status, note
 
-# OpenTURNS' gradients are by differences, which for more elements take longer than the analysis itself.
-_MOST_FOR_OPENTURNS = 12
-
 
 class Reliability(OfLimitState, Targeted):
     """The failure probability and reliability index of a limit state, with its design point."""
@@ -133,8 +130,6 @@ class Reliability(OfLimitState, Targeted):
             obstacle = "it has no object for parameters that have priors"
         elif self._evidence:
             obstacle = "its FORM cannot take in what was survived or measured"
-        elif len(elements := cases.model.elements_among(cases.model.variables_of(self._formula))) > 1 and (
-            len(elements) > _MOST_FOR_OPENTURNS or cases.model.dependence.among(elements)
-        ):
-            obstacle = "it is not set up for a field, or for many elements"
+        elif cases.model.elements_among(cases.model.variables_of(self._formula)):
+            obstacle = "the comparison is not set up for variables along an axis"
         return with_second_opinion(outcome, cases, self._formula, self.method, obstacle)

@@ -4,7 +4,7 @@ With r(u) as the readings' residuals in units of their errors, and J as their Ja
 peak, u is about normal with the covariance (I + J'J)^-1. That is kriging, and it is exact for readings that
 are linear in the scores. So u = m + S v with v standard normal, and what is not linear becomes a weight:
 
-    E[h | readings] = E[h w] / E[w],  with w = likelihood / linearised likelihood.
+    E[h | readings] = E[h w] / E[w],  with w in proportion to the posterior's density over that normal's.
 
 The general sampler for readings fits dense covariances, which is too slow for hundreds of variables.
 """
@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
-from howsafe.arrays import Floats, Integers
+from howsafe.arrays import Floats
 from howsafe.conditioning.evidence.readings import Readings
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import Node
@@ -34,6 +34,8 @@ from howsafe.solvers.sampling.low_rank_mixture import LowRankMixture
 MANY_ELEMENTS, MOST_FOR_GENERAL = 100, 300
 # A peak whose misfit is greater by this holds a millionth of the highest one's density.
 _REMOTE = 28
+# Where readings are not linear, the normal is made wider by about this share, so that w has no heavy tail.
+_WIDENING = 0.3
 _NUMBERS_AT_ONCE = 2**20
 
 
@@ -87,11 +89,16 @@ class Posterior:
         peak = peaks[misfits.argmin()]
         apart = (norm((peaks - peak).T) > SAME_MODE) & (misfits < misfits.min() + _REMOTE)
         self.is_simple = not apart.any() and not any(each.layout.has_branches for each in residuals)
-        self._frame = frame = readings.frames(peak[None])
+        frame = readings.frames(peak[None])
         self.plausibility, self.log_mass = chdtrc(len(residuals), misfits.min()), frame.log_mass[0]
         _, strengths, axes = np.linalg.svd(frame.slopes[0], full_matrices=False)
+        trial = random.standard_normal((1, len(variables)))
+        if not np.allclose(readings.at(trial), frame.predicted(trial), rtol=1e-6, atol=1e-6):
+            strengths = strengths * (1 - _WIDENING / np.sqrt(len(strengths)))
+        scales = (1 + strengths**2) ** -0.5
+        self._log_scale = np.log(scales).sum() - self.log_mass
         likelihood = case.random(functools.reduce(op.add, self._readings), variables)
-        self._log_likelihood = _Placed(likelihood, frame.means[0], axes, (1 + strengths**2) ** -0.5 - 1)
+        self._log_likelihood = _Placed(likelihood, frame.means[0], axes, scales - 1)
 
     def problem(self, formula: Node) -> Problem:
         """The formula as a function of v."""
@@ -111,9 +118,8 @@ class Posterior:
         """w, which is zero where something that was survived would have failed."""
         logs = np.zeros(v.shape[1])
         if self._readings:
-            frame = self._frame
-            linear = frame.residuals.T + frame.slopes[0] @ (self.placed(v) - frame.points.T)
-            logs = self._log_likelihood.values(v[:, None])[0] + 0.5 * (linear**2).sum(axis=0)
+            logs = self._log_likelihood.values(v[:, None])[0] + self._log_scale
+            logs += (norm(v) ** 2 - norm(self.placed(v)) ** 2) / 2
         for each in self._margins:
             logs = np.where(self.problem(each).values(v[:, None])[0] > 0, logs, -np.inf)
         return np.exp(np.nan_to_num(logs, nan=-np.inf).clip(max=300))
@@ -128,9 +134,7 @@ class Posterior:
 
     def blocks(self, count: int) -> list[int]:
         """The sizes of the parts in which so many points fit in memory."""
-        parts: list[Integers] = np.array_split(
-            np.arange(count), -(-count * len(self.variables) // _NUMBERS_AT_ONCE)
-        )
+        parts = np.array_split(np.arange(count), -(-count * len(self.variables) // _NUMBERS_AT_ONCE))
         return [len(each) for each in parts]
 
     def sample(self, density: LowRankMixture, count: int) -> tuple[Floats, Floats, Floats]:
