@@ -34,6 +34,7 @@ benchmarks: $(VENV)/installed
 	$(BIN)/python benchmarks/array_path.py
 	$(BIN)/python benchmarks/surrogate.py
 	$(BIN)/python benchmarks/over_a_life.py
+	$(BIN)/python benchmarks/members.py
 
 $(VENV)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "howsafe needs Python 3.11 or later: make PYTHON=python3.12")'

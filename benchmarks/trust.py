@@ -9,6 +9,7 @@ import time
 from dataclasses import dataclass, replace
 from functools import partial
 
+import along_axes
 import lives
 import numpy as np
 from choices import cheapest_system, reading_under_a_target, repair_or_test, with_a_rare_cost
@@ -400,6 +401,11 @@ def learned_above_a_threshold(random):
     return trials(solved(random, study)["a"], exact)
 
 
+def with_arrays(random, drawn):
+    study, exact = drawn(random)
+    return trials(solved(random, study)["a"], exact)
+
+
 # Each way, and how many times the benchmark takes it. Those before the first other method are `auto`.
 WAYS = {
     "alone": (alone, 300),
@@ -449,6 +455,8 @@ WAYS = {
     "with a rare cost": (by_a_rare_cost, 32),
     "a test under a target": (by_a_test_under_a_target, 16),
     "learned above a threshold": (learned_above_a_threshold, 24),
+    "of many members": (partial(with_arrays, drawn=along_axes.of_members), 48),
+    "of a field": (partial(with_arrays, drawn=along_axes.of_a_field), 40),
 }
 BY_AUTO = list(WAYS)[: list(WAYS).index("is")]
 

@@ -38,7 +38,7 @@ def named_in(*pages):
 def test_the_reference_names_all_there_is():
     own = [StudyFile, Steps, Limits, Analysis, *(TABLES[name] for name in TABLES if name not in ELSEWHERE)]
     words = {*FAMILIES, *FUNCTIONS, *correlations.COPULAS, *KINDS}.union(*map(keys, own))
-    assert words - OF_A_PBOX - named_in("study-file.md", "variables.md", "formulas.md") == set()
+    assert words - OF_A_PBOX - named_in("study-file.md", "variables.md", "formulas.md", "arrays.md") == set()
 
 
 @pytest.mark.parametrize("table", ELSEWHERE)

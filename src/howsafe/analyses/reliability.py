@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from pydantic import PrivateAttr
 
+from howsafe.analyses.common.along_axes.mesh import mesh_warnings
 from howsafe.analyses.common.along_axes.results import extremes_in, share_results
 from howsafe.analyses.common.base import Setup
 from howsafe.analyses.common.components import components_of, mode_names
@@ -48,14 +49,17 @@ class Reliability(OfLimitState, Targeted):
 
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
-        self.prepare_target(setup, of_loads=setup.scope.model.period_of(self._formula))
-        wanted = wants_pictures(setup.scope.model, self.formulas()) and not self._evidence
-        self._traced = wanted and self.method in ("auto", "is", "line", "mc")
         model = setup.scope.model
-        is_plain = is_cheap(model, self._formula)
-        self._sliced = wanted and is_plain and not model.elements_among(model.variables_of(self._formula))
-        self._located = bool(extremes_in(model, self._formula)) and wants_pictures(model, self.formulas())
-        self._located &= not pointwise_solvers(node.operation for node in ordered([self._formula]))
+        self.prepare_target(setup, of_loads=model.period_of(self._formula))
+        self._checks_mesh = are_few = wants_pictures(model, self.formulas())
+        wanted, has_arrays = (
+            are_few and not self._evidence,
+            model.elements_among(model.variables_of(self._formula)),
+        )
+        self._traced = wanted and self.method in ("auto", "is", "line", "mc")
+        self._sliced = wanted and is_cheap(model, self._formula) and not has_arrays
+        is_dear = pointwise_solvers(node.operation for node in ordered([self._formula]))
+        self._located = are_few and bool(extremes_in(model, self._formula)) and not is_dear
 
         if wants_curves(None, setup.scope.model, self.formulas(), []):
             self._components = components_of(setup, setup.setting("limit_state") or setup.limit_states[0])
@@ -77,6 +81,9 @@ class Reliability(OfLimitState, Targeted):
             outcome = self._with_components(outcome, cases, solution)
         if self._located and cases.wants():
             outcome = with_pictures(outcome, share_results(solution, self._formula, self._evidence))
+        if self._checks_mesh and cases.wants():
+            for text in mesh_warnings(cases, self._formula, outcome["pf"], cases[self.cov]):
+                outcome = replace(outcome, notes=outcome.notes + note(np.ones(cases.size), Status.OK, text))
         if self._traced:
             outcome = with_pictures(outcome, convergence(solution.estimate))
         if self._sliced and cases.wants():

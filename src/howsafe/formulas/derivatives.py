@@ -16,11 +16,11 @@ def depending_on(root: Node, leaves: Sequence[Node], free: Container[Node] = ())
 
     Nodes that are known to be `free` of the leaves are not looked into.
     """
-    found = dict.fromkeys(leaves)
+    found = set(leaves)
     nodes = ordered([root], free)
     for node in nodes:
-        if any(argument in found for argument in node.arguments):
-            found[node] = None
+        if not found.isdisjoint(node.arguments):
+            found.add(node)
     return [node for node in nodes if node in found]
 
 

@@ -1,6 +1,7 @@
 """Formulas as a graph of operations. Equal subformulas are one node, so each is computed once."""
 
 import hashlib
+import operator
 import threading
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -36,7 +37,7 @@ class Operation:
     def __call__(self, *arguments: "Node | float") -> "Node":
         nodes = tuple(map(as_node, arguments))
         if OPERATIONS.get(self.name) is self:
-            if all(node.value is not None for node in nodes):
+            if nodes[0].value is not None and all(node.value is not None for node in nodes):
                 with np.errstate(all="ignore"):
                     return constant(self.function(*(np.float64(node.value) for node in nodes)))
             if (simpler := _simplified(self.name, nodes)) is not None:
@@ -161,14 +162,17 @@ def _simplified(name: str, nodes: tuple[Node, ...]) -> Node | None:
 def ordered(roots: Iterable[Node], known: Container[Node] = ()) -> list[Node]:
     """Every node under the roots, each after its arguments. Those that are `known` are not looked into."""
     done: dict[Node, None] = {}
-    stack = [(root, False) for root in reversed(list(roots))]
+    opened: set[Node] = set()
+    stack = list(roots)[::-1]
     while stack:
-        node, ready = stack.pop()
-        if ready:
-            done[node] = None
-        elif node not in done and node not in known:
-            stack.append((node, True))
-            stack.extend((argument, False) for argument in reversed(node.arguments))
+        node = stack[-1]
+        if node in opened:
+            done[stack.pop()] = None
+        elif node in known:
+            stack.pop()
+        else:
+            opened.add(node)
+            stack += node.arguments[::-1]
     return list(done)
 
 
@@ -189,15 +193,13 @@ def is_result(node: Node) -> bool:
 def substituted(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
     """The roots with some nodes replaced, in one pass: a replacement is not looked into."""
     new: dict[Node, Node] = {}
-
-    def changed(node: Node) -> Node:
-        return new[node] if node in new else replacements[node]
-
     for node in ordered(roots, known=replacements):
-        arguments = [changed(argument) for argument in node.arguments]
-        is_same = all(a is b for a, b in zip(arguments, node.arguments, strict=True))
-        new[node] = node if node.operation is None or is_same else node.operation(*arguments)
-    return [changed(root) for root in roots]
+        new[node] = node
+        if node.operation is not None:
+            arguments = [new[each] if each in new else replacements[each] for each in node.arguments]
+            if any(map(operator.is_not, arguments, node.arguments)):
+                new[node] = node.operation(*arguments)
+    return [new[root] if root in new else replacements[root] for root in roots]
 
 
 def _flattened(roots: Sequence[Node]) -> list[tuple[Any, ...]]:

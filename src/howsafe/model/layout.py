@@ -228,7 +228,7 @@ def hoisted(roots: list[Node], scores: list[Node], prefix: str = "c") -> tuple[l
     random = set(scores)
     parts: dict[Node, None] = {}
     for node in ordered(roots):
-        if any(argument in random for argument in node.arguments):
+        if not random.isdisjoint(node.arguments):
             random.add(node)
             parts.update((argument, None) for argument in node.arguments if argument not in random)
     parts.update((root, None) for root in roots if root not in random)

@@ -57,6 +57,8 @@ class Sampling(Analysis):
     samples: Count = setting("The least number of samples to take.", 0, ge=0, le=10**12)
 
     _traced: bool = PrivateAttr(False)
+    # Whether `run` checks the mesh, which saves work. Otherwise that is done for a few cases afterwards.
+    _checks_mesh: bool = PrivateAttr(False)
 
     @property
     def traits(self) -> Traits:

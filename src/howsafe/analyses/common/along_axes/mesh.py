@@ -10,7 +10,7 @@ import numpy as np
 from howsafe.analyses.common.along_axes.posterior import Posterior
 from howsafe.arrays import Floats
 from howsafe.conditioning.solution import pointwise_solvers
-from howsafe.formulas.graph import Node, is_result, ordered, substituted
+from howsafe.formulas.graph import Node, Program, is_result, ordered, substituted
 from howsafe.model.cases import Cases
 from howsafe.numerics import on_one_thread
 from howsafe.solvers.estimate import Z95
@@ -20,7 +20,7 @@ from howsafe.solvers.weights import effective_size
 _ALLOWED = Z95 * np.sqrt(2)
 _SAMPLES, _MOST_ROUNDS, _LEAST_FAILURES = 2000, 16, 30
 # The sample grows until the change is so many of its errors away from what is allowed.
-_CLEAR = 3
+_CLEAR = 2.5
 
 
 @on_one_thread()
@@ -57,12 +57,13 @@ def _change(case: Cases, fine: Node, coarse: Node, allowed: float) -> float:
     posterior = Posterior(
         case, case.model.variables_of(fine, *evidence), evidence, np.random.default_rng(case.seed)
     )
-    density, problems = posterior.failure_density(fine), [posterior.problem(each) for each in (fine, coarse)]
+    density, problem = posterior.failure_density(fine), case.random(fine, posterior.variables)
+    both = Program([fine, coarse])
     rows = []
     for _ in range(_MOST_ROUNDS):
         for count in posterior.blocks(_SAMPLES):
             v, importance, w = posterior.sample(density, count)
-            rows.append([importance * w * (each.values(v[:, None])[0] <= 0) for each in problems])
+            rows.append([importance * w * (g <= 0) for g in both(posterior.values(problem, v))])
         on_fine, on_coarse = np.hstack(rows)
         if on_fine.any() and effective_size(on_fine) > _LEAST_FAILURES:
             ratio = on_coarse.sum() / on_fine.sum()

@@ -12,6 +12,7 @@ The general sampler for readings fits dense covariances, which is too slow for h
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
@@ -22,6 +23,7 @@ from howsafe.formulas import operations as op
 from howsafe.formulas.graph import Node
 from howsafe.model.cases import Cases
 from howsafe.model.model import margins_in, readings_in
+from howsafe.model.random_formula import RandomFormula
 from howsafe.solvers.conditional import AllOf
 from howsafe.solvers.design_point.search import norm
 from howsafe.solvers.modes.failure_modes import SAME_MODE
@@ -126,11 +128,20 @@ class Posterior:
 
     def failure_density(self, limit_state: Node) -> LowRankMixture:
         """One to sample the failures from, or the standard normal if there is no design point."""
-        event = self.event(limit_state)
-        modes = find_modes(event, Depth.SLOPE)
-        if not modes.logs.size:
-            return LowRankMixture.standard(len(self.variables))
-        return member_mixture(event, modes, self.random)
+        problem = self.case.random(limit_state, self.variables)
+        key, kept = (problem.inputs.tobytes(), *self._readings, *self._margins), problem.learned
+        if kept.get("density of") != key:  # the shares and the check of the mesh ask for the same one
+            event = self.event(limit_state)
+            modes, standard = find_modes(event, Depth.SLOPE), LowRankMixture.standard(len(self.variables))
+            kept["density"] = member_mixture(event, modes, self.random) if modes.logs.size else standard
+            kept["density of"] = key
+        density: LowRankMixture = kept["density"]
+        return density
+
+    def values(self, problem: RandomFormula, v: Floats) -> dict[str, Any]:
+        """Of the inputs, and of the problem's variables at the points."""
+        variables = problem.variable_values(self.placed(v)[:, None])[:, 0]
+        return {**self.case.values, **dict(zip(self.variables, variables, strict=True))}
 
     def blocks(self, count: int) -> list[int]:
         """The sizes of the parts in which so many points fit in memory."""

@@ -149,14 +149,13 @@ def _shares(
     governing: dict[tuple[str, ...], list[np.ndarray]] = {axes: [] for axes in extremes}
     for size in posterior.blocks(count):
         v, importance, w = posterior.sample(density, size)
-        u = posterior.placed(v)[:, None]
-        fails = problem.values(u)[0] <= 0
+        fails = posterior.problem(formula).values(v[:, None])[0] <= 0
         weights.append((importance * w)[fails])
-        values = dict(zip(posterior.variables, problem.variable_values(u[:, :, fails])[:, 0], strict=True))
+        values = posterior.values(problem, v[:, fails])
         for axes, own in extremes.items():
             places = np.full(fails.sum(), -1)  # where g rests on none of them
             for node in own:
-                slope, *elements = programs[node]({**posterior.case.values, **values})
+                slope, *elements = programs[node](values)
                 place = model.extremes[node].index(stacked(elements, places.shape))
                 places = np.where((slope != 0) & (places < 0), place, places)
             governing[axes].append(places)

@@ -74,7 +74,7 @@ def _warned(outcome: Outcome, cases: Cases, texts: Iterable[str]) -> Outcome:
 def _of_mesh(subject: Subject) -> Iterable[str]:
     """A life is checked in its last year, with one value of each load."""
     analysis, cases = subject.analysis, subject.cases
-    if not (isinstance(analysis, Sampling) and subject.model.coarser):
+    if not (isinstance(analysis, Sampling) and subject.model.coarser) or analysis._checks_mesh:
         return ()
     if (life := getattr(analysis, "_life", None)) and life.time:
         cases = cases.with_values({life.time: cases[life.years]})
