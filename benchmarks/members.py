@@ -1,7 +1,7 @@
 """Members and fields beside OpenTURNS' subset sampling, and how time grows: python benchmarks/members.py
 
 Times are processor seconds on one thread. OpenTURNS gets the same joint distribution and a limit state in
-NumPy. It takes a shorter sample, and its time is scaled to our error by the square of the error that it states.
+NumPy. It takes a shorter sample, and its time is scaled to our error by the square of its stated error.
 """
 
 import resource
@@ -73,7 +73,8 @@ def main():
         scaled = spent * (their_cov / cov) ** 2
         print(
             f"{name}: pf {pf:.3g} with cov {cov:.3f} in {seconds:.2f} s; OpenTURNS {their_pf:.3g} with cov "
-            f"{their_cov:.3f} in {spent:.1f} s, or {scaled:.1f} s for our error: {scaled / seconds:.1f} times as long",
+            f"{their_cov:.3f} in {spent:.1f} s, or {scaled:.1f} s for our error: "
+            f"{scaled / seconds:.1f} times as long",
             flush=True,
         )
     for name, tables in (

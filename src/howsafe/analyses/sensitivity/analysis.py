@@ -36,6 +36,8 @@ from howsafe.status import Status, note
 
 # Posterior draws of two parameters count as dependent from this correlation on.
 _DEPENDENT = 0.1
+# The most numbers in one sample of a model with arrays, which keeps it within memory.
+_MOST_NUMBERS = 2**24
 # Beyond its sampling error, the variance behind Shapley's shares may differ from the output's by this share.
 _SAME_VARIANCE = 0.25
 
@@ -148,7 +150,8 @@ class Sensitivity(Sampling):
             + note(
                 missed & ~found.undefined,
                 Status.DOUBTFUL,
-                f"the calls ran out before the indices were within {self.precision:g}; raise max_calls",
+                f"the calls ran out before the indices were within {self.precision:g}; "
+                + ("raise precision or max_calls" if cases.model.axes else "raise max_calls"),
             )
             + note(
                 heavy & ~found.undefined,
@@ -220,6 +223,8 @@ class Sensitivity(Sampling):
             if not missed.any() or calls + 4 * found.calls > budget:
                 return found, calls, missed
             count *= 4 if found.largest_error.max() > 1.7 * self.precision else 2
+            if cases.model.axes and count * sum(map(len, groups)) > _MOST_NUMBERS:
+                return found, calls, missed
 
     def _output_of(self, cases: Cases) -> tuple[Inputs, list[list[int]], Output, RandomFormula | None]:
         """The uncertain inputs, their independent groups, and the output; also as a formula of variables."""

@@ -34,8 +34,8 @@ _MOST_CHANGED, _MOST_ONE_SIDED = 0.7, 0.15
 _TRIAL_SHARE, _LEAST_TRIAL = 1 / 50, 200
 # The samples for formulas and arrays, for a solver that takes one point a call, and for a slow one.
 _SAMPLES, _SAMPLES_BY_CALL, _SAMPLES_SLOW = 200_000, 10_000, 2000
-# The failed samples are kept, so among very many variables there are fewer.
-_MOST_NUMBERS = 2 * 10**7
+# The failed samples are kept, so with many elements there are fewer.
+_MOST_NUMBERS = 5 * 10**6
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,8 @@ def _sample_size(problem: RandomFormula, variants: Variants, effort: Effort) -> 
         return effort.budget(_SAMPLES)
     else:
         count = _SAMPLES_BY_CALL
-    count = min(count, _MOST_NUMBERS // problem.dimension)
+    if variants.model.elements_among(problem.variables):
+        count = min(count, _MOST_NUMBERS // problem.dimension)
     calls_a_sample = 2 * len(variants.names) + 1
     return max(effort.budget(count * calls_a_sample) // calls_a_sample, 1)
 
