@@ -71,18 +71,22 @@ def unused_variables(study: Loaded) -> list[str]:
     document, model = study.loading.document, study.loading.scope.model
     formulas = [x for plan in study.plans.values() for x in plan.analysis.formulas()]
     formulas += [model.terms[name].node for name in document.tables["limit_states"]]
-    if not (left := model.variables.keys() - {*model.variables_of(*formulas)}):
+    declared, used, periods = (
+        {*map(model.declared_name, each)}
+        for each in (model.variables, model.variables_of(*formulas), model.periods)
+    )
+    if not (left := declared - used):
         return []
     # A load that is used only by its characteristic value is forgotten too, if no other load has a period.
-    has_period = bool(model.periods.keys() - left or document.tables["observations"])
-    left -= used_names(study) - (set() if has_period else model.periods.keys())
+    has_period = bool(periods - left or document.tables["observations"])
+    left -= used_names(study) - (set() if has_period else periods)
     files = {name: document.file_of(("variables", name)) for name in document.tables["variables"]}
     in_use = {file.name for name, file in files.items() if name not in left}
     is_offered = {name: file is not document.main and file.name != "--set" for name, file in files.items()}
     return [
         name
         for name, file in files.items()
-        if name in left and (not is_offered[name] or (name in model.periods and file.name not in in_use))
+        if name in left and (not is_offered[name] or (name in periods and file.name not in in_use))
     ]
 
 

@@ -1,5 +1,7 @@
 """Analyses of members and fields, against quadrature over what the members share, and against kriging."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -205,3 +207,29 @@ def test_the_report_plots_along_one_axis_and_two():
     page = howsafe.Report(results)._repr_html_()
     for words in ("Where it fails", "R at the design point", "The mean of least along x, with its quantiles"):
         assert words in page
+
+
+def test_a_decision_among_chains(analyse):
+    options = {
+        "option": {"rows": [{"name": "keep", "m": 10, "price": 0}, {"name": "new", "m": 11, "price": 5}]}
+    }
+    found = analyse(
+        {"R": members(mean="m"), "S": LOAD},
+        "min(R) - S",
+        tables=along(4, cases=options),
+        kind="decision",
+        options="option",
+        cost="price",
+        failure_cost=1e6,
+    )
+    exact = [1e6 * series_pf([10] * 4), 5 + 1e6 * series_pf([11] * 4)]
+    assert found["expected_cost"].values == pytest.approx(exact, rel=0.12)
+
+
+def test_a_slip_in_an_array_is_said_once(analyse):
+    variables = {
+        "R": {"dist": "gumbel", "mean": 10, "std": 1, "unit": "kN", "along": "n"},
+        "S": {**LOAD, "unit": "kN"},
+    }
+    (said,) = json.loads(analyse(variables, "min(R) - S", tables=along(5)).attrs["warnings"])
+    assert "R " in said and "[" not in said

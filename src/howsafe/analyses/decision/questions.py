@@ -44,6 +44,11 @@ class Question(NamedTuple):
 
 def known_exactly(model: Model, name: str) -> Question:
     uncertain = [*model.variables, *(x for x, given in model.inputs.items() if isinstance(given, Prior))]
+    if name in model.arrays:
+        raise InputError(
+            f"{name} is an array, and knowing takes single variables; "
+            f'give a test that measures one figure of it, such as measured = "mean({name})"'
+        )
     if name not in uncertain:
         raise InputError(f"{shown(name)} is no random variable and has no prior; {nearest(name, uncertain)}")
     return Question(symbol(name), "value", (model.terms.get(name) or model.input_terms[name]).shown_in)

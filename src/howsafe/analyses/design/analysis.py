@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from howsafe import progress
+from howsafe.analyses.common.along_axes.results import with_arrays_whole
 from howsafe.analyses.common.base import Traits
 from howsafe.analyses.common.over_life.from_lifetime import PAST
 from howsafe.analyses.common.probability_results import probability_results
@@ -155,10 +156,10 @@ class Design(DesignSettings):
                     case, None if admissible is None else -ndtri(admissible[number])
                 )
             if len(self._limit_states) == 1:
-                factors = Outcome(self._factors(worst, designed)).without(np.isnan(found["cost"]))
+                factors = self._at_design_point(worst, designed).without(np.isnan(found["cost"]))
                 found = Outcome(
                     {**found.results, **factors.results},
-                    {**found.labels, "variable": Labels(worst.variables)},
+                    {**found.labels, **factors.labels},
                     found.notes,
                 )
             parts.append(found)
@@ -184,10 +185,8 @@ class Design(DesignSettings):
         if self.method == "mc":
             remedy += ', or use method = "auto" if pf is too small for max_calls'
         notes += checks + unreached(found, target, tried, remedy)
-        results = {
-            **probability_results(solution.estimate),
-            **self._factors(solution, cases.with_values({name: found.value})),
-        }
+        factors = self._at_design_point(solution, cases.with_values({name: found.value}))
+        results = {**probability_results(solution.estimate), **factors.results}
         meaning = "pf of the worst year" if self._is_yearly else results["pf"].description
         results["pf"] = replace(results["pf"], description=meaning, role=Role.VALUE)
         results = dict(Outcome(results).without(np.isnan(found.value)).results)
@@ -195,7 +194,7 @@ class Design(DesignSettings):
         value = Result(found.value, f"{name} that meets the target", self._units[name], role=Role.HEADLINE)
         results |= _safe_side(name, self._rise_of_margin(solution, name, found.value))
         others = {f"{key}_reached" if key == name else key: each for key, each in results.items()}
-        labels = {**END, "variable": Labels(solution.variables)}
+        labels = {**END, **factors.labels}
         return Outcome({name: value, **others, **target_results(admissible)}, labels, notes)
 
     def _rise_of_margin(self, solution: Solution, name: str, value: Floats) -> Floats:
@@ -209,6 +208,10 @@ class Design(DesignSettings):
             for x in _either_side(value)
         )
         return more - less
+
+    def _at_design_point(self, solution: Solution, cases: Cases) -> Outcome:
+        outcome = Outcome(self._factors(solution, cases), {"variable": Labels(solution.variables)})
+        return with_arrays_whole(outcome, solution)
 
     def _factors(self, solution: Solution, cases: Cases) -> dict[str, Result]:
         design, alpha = solution.design_values, solution.alpha

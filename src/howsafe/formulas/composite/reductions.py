@@ -14,6 +14,7 @@ from howsafe.formulas import operations as op
 from howsafe.formulas.composite.axes import MAX_COMBINED, Arrays, Axis, Extreme, Place
 from howsafe.formulas.composite.stacks import is_sort, sort
 from howsafe.formulas.graph import Node, constant, ordered, substituted
+from howsafe.formulas.units import PLAIN
 
 REDUCTIONS = ("sum", "mean", "min", "max", "integral")
 SEQUENCES = ("cumsum", "sort")
@@ -108,8 +109,10 @@ def value_at(arrays: Arrays, formula: Node, over: str, position: Node, declared:
         raise InputError(
             f"more than {_MOST_BETWEEN} of these coordinates lie between the points of {over}; use fewer"
         )
-    if position.value is None and not axis.is_mesh:
-        positions = axis.positions.tolist()  # as the year of a life, which the analysis counts up
+    # A plain number on a point of the axis may be the year of a life, which the analysis counts up.
+    may_count = axis.unit.dimension == PLAIN and all(axis.index(each) is not None for each in positions)
+    if position.value is None and (may_count or not axis.is_mesh):
+        positions = axis.positions.tolist()
 
     def element(place: Place) -> Node:
         if position.value is not None:

@@ -132,6 +132,11 @@ def _measured(name: str, table: Observation, setup: Setup) -> Measured:
     if table.variable in scope.broken:
         raise InputError()
     with at("variable"):
+        if model.declared_name(str(table.variable)) in model.arrays:
+            raise InputError(
+                f"{table.variable} lies along an axis, and a record is of a single variable; "
+                'give each value as a reading, with measured = "at(...)"'
+            )
         if table.variable not in model.variables:
             raise InputError(
                 f"{shown(table.variable)} is no random variable; {nearest(table.variable, model.variables)}"

@@ -62,7 +62,7 @@ def with_arrays_whole(outcome: Outcome, solution: Solution) -> Outcome:
     """An array is one entry along `variable`, and has its design point along its own axes.
 
     Its alpha is the length of its part of the design point over beta, so the squares still add to 1. Its
-    entry in a design point is the element that is furthest from its median.
+    entry in any other result is that of the element that is furthest from its median.
     """
     model, variables = solution.cases.model, solution.variables
     if not model.elements_among(variables):
@@ -92,8 +92,11 @@ def with_arrays_whole(outcome: Outcome, solution: Solution) -> Outcome:
                 model.terms[name].unit,
             )
             labels |= axis_labels(model, array.axes)
-    results["alpha"] = replace(results["alpha"], values=alpha)
-    results["design_point"] = replace(results["design_point"], values=furthest(values, outcome["alpha"]))
+    for name, result in outcome.results.items():
+        if result.dims == ("variable",):
+            results[name] = replace(
+                result, values=alpha if name == "alpha" else furthest(result.values, outcome["alpha"])
+            )
     if "mode_point" in results:
         points = outcome["mode_point"]
         modes = solution.estimate.details.modes
@@ -166,5 +169,6 @@ def _shares(
     for axes, parts in governing.items():
         bins, size = np.concatenate(parts) + 1, int(np.prod(shape_of(model, axes))) + 1
         share, squares = (np.bincount(bins, each, size)[1:] for each in (weight, weight**2))
-        found[axes] = np.array([share, np.sqrt(squares * (1 - 2 * share) + share**2 * (weight @ weight))])
+        variance = squares * (1 - 2 * share) + share**2 * (weight @ weight)
+        found[axes] = np.array([share, np.sqrt(variance.clip(0))])
     return found

@@ -3,6 +3,7 @@
 A check changes no result and no status. It must be silent on correct studies, or its warnings are ignored.
 """
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -59,10 +60,15 @@ def with_sense(
     cases = typical_cases(analysis, outcome, cases, learned)
     subject = Subject(analysis, margin, outcome, cases, learned if is_given else {}, unused)
     with np.errstate(all="ignore"):
-        texts = dict.fromkeys(text for check in checks for text in check(subject))
+        texts = dict.fromkeys(_of_arrays(text, subject) for check in checks for text in check(subject))
     notes = tuple(Note(np.arange(cases.size), Status.OK, text, Code.SENSE) for text in texts)
     outcome = replace(outcome, results={**outcome.results, **_period(subject)}, notes=outcome.notes + notes)
     return _warned(outcome, cases, _of_mesh(subject))
+
+
+def _of_arrays(text: str, subject: Subject) -> str:
+    """What is said of each element is said once, of its array."""
+    return re.sub(r"\w+\[[^]]*\]", lambda name: subject.model.declared_name(name[0]), text)
 
 
 def _warned(outcome: Outcome, cases: Cases, texts: Iterable[str]) -> Outcome:

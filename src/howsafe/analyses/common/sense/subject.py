@@ -37,9 +37,10 @@ class Part(Enum):
 
 
 def part_of(model: Model, name: str) -> Part:
+    has_period, name = name in model.periods, model.declared_name(name)
     if _STRENGTH.fullmatch(name):
         return Part.STRENGTH
-    if name in model.periods or _VARIABLE_LOAD.fullmatch(name):
+    if has_period or _VARIABLE_LOAD.fullmatch(name):
         return Part.VARIABLE_LOAD
     return Part.LOAD if _OTHER_LOAD.fullmatch(name) else Part.UNKNOWN
 
