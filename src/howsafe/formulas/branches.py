@@ -25,6 +25,8 @@ from howsafe.formulas.staircases import Staircase
 MOST_COMBINATIONS = 256
 # Limits on the reading itself: branches within branches, and nodes rebuilt (about two seconds' worth).
 _MOST_DEPTH, _MOST_NODES = 60, 300_000
+# The most combinations of the members of long series systems.
+_MOST_MEMBERS = 10_000
 # Of the ways in which the condition of one branch may hold. "None of 30 values is met" has 2^30.
 _MOST_ALONE = 32
 # Added to a - b, it makes a <= b strict. That matters where both are counts.
@@ -65,7 +67,8 @@ class Branches:
     condition. `complete` turns false if a part of an event may have been left out.
 
     A `min` or `max` of more than `most_operands` is read only as a series system. In any other role it would
-    give cut sets with as many margins, which are slow to search.
+    give cut sets with as many margins, which are slow to search. Within another series system it is left
+    as written too, if their members would make too many combinations.
     """
 
     def __init__(
@@ -77,6 +80,8 @@ class Branches:
         most_operands: float = np.inf,
     ) -> None:
         self.most_operands = most_operands
+        # Into how many parts the long series systems around the part that is being read were split.
+        self._width = 1
         self._is_random = dict.fromkeys(scores, True)
         # Each node without a branch under it, and itself. The members of a system share many of these.
         self._plain: dict[Node, Node] = {}
@@ -102,6 +107,7 @@ class Branches:
         parts = [margin]
         if node is not None and self._role_of(node, margin) == "series":
             parts = [self._replaced(margin, node, side) for side in self._operands(node)]
+        self._width = len(parts)
         return _distinct(each for part in parts for each in self._within_limits(part, as_margin=True))
 
     def pieces(self, formula: Node) -> Event:
@@ -109,10 +115,12 @@ class Branches:
         return [each for each in self._within_limits(formula, as_margin=False) if each.margins]
 
     def _within_limits(self, formula: Node, as_margin: bool) -> Event:
+        width = self._width
         try:
             self._depth = 0
             return self._split(formula, as_margin)
         except _TooMany:
+            self._width = width
             return self._one_at_a_time(formula, as_margin)
 
     def _split(self, formula: Node, as_margin: bool = True) -> Event:
@@ -127,8 +135,16 @@ class Branches:
         role = self._role_of(node, formula) if as_margin else None
         event = _ALWAYS if role == "parallel" else []
         sides = ((x, _ALWAYS) for x in self._operands(node)) if role else self._sides(node)
-        if role != "series" and node.operation in op.BENDS and not op.is_condition(node):
-            sides = self._sides_of_many(node, as_margin and role is None) or sides
+        width = self._width
+        if self._is_long(node):
+            operands = self._operands(node)
+            is_too_wide = width * len(operands) > _MOST_MEMBERS
+            if is_too_wide or role == "parallel" or not as_margin:
+                bend = functools.reduce(op.BENDS[node.operation], operands)  # type: ignore[index]
+                sides = iter([(bend, _ALWAYS)])
+            else:  # if its role is not proven, each operand only guides the search
+                sides = ((each, _ALWAYS if role else _INEXACT) for each in operands)
+                self._width *= len(operands)
         if as_margin and op.is_condition(node) and (sign := self._direction(node, formula)):
             # What fails on the safer side of a condition fails on both, which keeps the cut sets minimal.
             sides = iter([(constant(sign < 0), self._when(node, sign < 0)), (constant(sign > 0), _ALWAYS)])
@@ -137,17 +153,13 @@ class Branches:
             event = self._both(event, part) if role == "parallel" else event + self._both(part, condition)
             if len(event) > max(MOST_COMBINATIONS, len(self.written) + 1):
                 raise _TooMany
-        self._depth -= 1
+        self._depth, self._width = self._depth - 1, width
         return event
 
-    def _sides_of_many(self, node: Node, may_be_series: bool) -> Iterator[tuple[Node, Event]] | None:
-        """A long `min` or `max` as one bend; or if its role is not proven, each operand as a guide."""
-        if len(operands := self._operands(node)) <= self.most_operands:
-            return None
-        if may_be_series:
-            return ((each, _INEXACT) for each in operands)
-        assert node.operation is not None
-        return iter([(functools.reduce(op.BENDS[node.operation], operands), _ALWAYS)])
+    def _is_long(self, node: Node) -> bool:
+        if self.most_operands == np.inf or node.operation not in op.BENDS or op.is_condition(node):
+            return False
+        return len(self._operands(node)) > self.most_operands
 
     def _one_at_a_time(self, formula: Node, as_margin: bool) -> Event:
         """The formula as written, and with each side of each branch that may change sides.
@@ -160,6 +172,8 @@ class Branches:
         self._one_sided |= one_sided(tests.values(), self.ranges).keys()
         usual = one_sided(tests.values(), self.ranges, near_median(self.scores, self.ranges))
         left = [node for node, test in tests.items() if test not in self._one_sided]
+        if sum(map(is_continuous, left)) > 4 * self.most_operands:  # as in a sum over many elements
+            left = [node for node in left if not is_continuous(node)]
         for node in sorted(left, key=lambda node: (is_continuous(node), tests[node] not in usual)):
             self.complete &= is_continuous(node) and self._nodes < _MOST_NODES
             if self._nodes < _MOST_NODES:

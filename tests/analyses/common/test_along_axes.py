@@ -233,3 +233,10 @@ def test_a_slip_in_an_array_is_said_once(analyse):
     }
     (said,) = json.loads(analyse(variables, "min(R) - S", tables=along(5)).attrs["warnings"])
     assert "R " in said and "[" not in said
+
+
+def test_the_weakest_of_many_under_the_greatest_of_many(analyse):
+    tables = {"axes": {"n": {"count": 15}, "year": {"count": 14}}}
+    found = analyse({"R": members(0), "S": members(0, 3, "year")}, "min(R) - max(S)", tables=tables)
+    exact = (15 * ndtr(-Z) ** 14 * (1 - ndtr(7 + Z) ** 14)) @ WEIGHTS
+    assert found["pf"] == pytest.approx(exact, rel=0.15)

@@ -61,8 +61,7 @@ def _change(case: Cases, fine: Node, coarse: Node, allowed: float) -> float:
     both = Program([fine, coarse])
     rows = []
     for _ in range(_MOST_ROUNDS):
-        for count in posterior.blocks(_SAMPLES):
-            v, importance, w = posterior.sample(density, count)
+        for v, importance, w in posterior.samples(density, _SAMPLES):
             rows.append([importance * w * (g <= 0) for g in both(posterior.values(problem, v))])
         on_fine, on_coarse = np.hstack(rows)
         if on_fine.any() and effective_size(on_fine) > _LEAST_FAILURES:

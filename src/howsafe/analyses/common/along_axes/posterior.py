@@ -10,7 +10,7 @@ The general sampler for readings fits dense covariances, which is too slow for h
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,7 +29,7 @@ from howsafe.solvers.design_point.search import norm
 from howsafe.solvers.modes.failure_modes import SAME_MODE
 from howsafe.solvers.modes.find import Depth, find_modes
 from howsafe.solvers.modes.members import member_mixture
-from howsafe.solvers.problem import Complement, Problem, System, View
+from howsafe.solvers.problem import Complement, Problem, System, View, in_blocks
 from howsafe.solvers.sampling.low_rank_mixture import LowRankMixture
 
 # From so many elements on, readings are taken in here. Beyond the second number, nothing else can take them.
@@ -143,12 +143,9 @@ class Posterior:
         variables = problem.variable_values(self.placed(v)[:, None])[:, 0]
         return {**self.case.values, **dict(zip(self.variables, variables, strict=True))}
 
-    def blocks(self, count: int) -> list[int]:
-        """The sizes of the parts in which so many points fit in memory."""
-        parts = np.array_split(np.arange(count), -(-count * len(self.variables) // _NUMBERS_AT_ONCE))
-        return [len(each) for each in parts]
-
-    def sample(self, density: LowRankMixture, count: int) -> tuple[Floats, Floats, Floats]:
-        """Points v, their importance weights, and w."""
-        v = density.draw(count, self.random)
-        return v, np.exp(density.memberships(v)[1]), self.weights(v)
+    def samples(self, density: LowRankMixture, count: int) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Points v, their importance weights, and w, in blocks that fit in memory."""
+        width = max(len(self.variables), len(density.parts))
+        for block in in_blocks(count, max(_NUMBERS_AT_ONCE // width, 256)):
+            v = density.draw(len(block), self.random)
+            yield v, np.exp(density.memberships(v)[1]), self.weights(v)

@@ -118,8 +118,7 @@ def _mean_weight(
     event = None if limit_state is None else posterior.event(limit_state)
     rows = []
     for rounds in range(1, _MOST_ROUNDS + 1):
-        for count in posterior.blocks(_FEWEST_SAMPLES):
-            v, importance, w = posterior.sample(density, count)
+        for v, importance, w in posterior.samples(density, _FEWEST_SAMPLES):
             rows.append([importance * (1 if event is None else event.values(v[:, None])[0] <= 0), w])
         importance, w = np.hstack(rows)
         with np.errstate(all="ignore"):

@@ -150,8 +150,7 @@ def _shares(
     programs = {node: Program([slopes[node], *model.extremes[node].elements]) for node in nodes}
     density, weights = posterior.failure_density(formula), []
     governing: dict[tuple[str, ...], list[np.ndarray]] = {axes: [] for axes in extremes}
-    for size in posterior.blocks(count):
-        v, importance, w = posterior.sample(density, size)
+    for v, importance, w in posterior.samples(density, count):
         fails = posterior.problem(formula).values(v[:, None])[0] <= 0
         weights.append((importance * w)[fails])
         values = posterior.values(problem, v[:, fails])
