@@ -97,6 +97,7 @@ class RowsOfOneSide:
     groups: Integers
     covariates: Mapping[str, Floats]
     weights: Floats
+    places: Integers  # among all the distinct rows
 
     def on_arrays(self, values: Mapping[str, Any]) -> Any:
         """The weighted terms, as (points, rows), from values that are (points, 1 or groups)."""
@@ -147,4 +148,5 @@ def rows_by_side(measured: Measured) -> Iterator[RowsOfOneSide]:
         _, x, ceilings, groups, *columns = rows[sides == side].T
         covariates = dict(zip(measured.covariates, columns, strict=True))
         weights = measured.weight * counts[sides == side]
-        yield RowsOfOneSide(measured, side, x, ceilings, groups.astype(int), covariates, weights)
+        places = np.flatnonzero(sides == side)
+        yield RowsOfOneSide(measured, side, x, ceilings, groups.astype(int), covariates, weights, places)

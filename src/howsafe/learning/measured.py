@@ -1,5 +1,6 @@
 """Measured values of a variable, and whether anything can be learned from them."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -66,11 +67,29 @@ class Measured:
         least = np.where(self.sides < 0, -np.inf, self.values)
         return np.array([least, np.where(self.sides > 0, self.ceilings, self.values)])
 
-    def distinct_rows(self) -> tuple[Floats, Integers]:
-        """(side, value, ceiling, group, *covariates), and how often each occurs: head counts repeat a lot."""
+    @property
+    def recorded(self) -> Floats:
+        """One value for each row: the exact one, the limit of a censored one, or an interval's middle."""
+        values = np.where(np.isfinite(self.ceilings), (self.values + self.ceilings) / 2, self.values)
+        if not self.marginal.family.discrete:
+            return values
+        return np.where((self.sides > 0) & np.isinf(self.ceilings), np.ceil(values), np.floor(values))
+
+    @property
+    def censoring(self) -> tuple[Floats, Floats]:
+        """The least and the greatest value that each row could have recorded, as `pm.Censored` takes them."""
+        is_above = (self.sides > 0) & np.isinf(self.ceilings)
+        return np.where(self.sides < 0, self.recorded, -np.inf), np.where(is_above, self.recorded, np.inf)
+
+    @property
+    def table(self) -> Floats:
+        """(side, value, ceiling, group, *covariates) for each row."""
         groups = np.zeros(len(self.values)) if self.groups is None else self.groups
-        table = np.column_stack([self.sides, self.values, self.ceilings, groups, *self.covariates.values()])
-        return np.unique(table, axis=0, return_counts=True)
+        return np.column_stack([self.sides, self.values, self.ceilings, groups, *self.covariates.values()])
+
+    def distinct_rows(self) -> tuple[Floats, Integers]:
+        """Those of `table`, and how often each occurs: head counts repeat a lot."""
+        return np.unique(self.table, axis=0, return_counts=True)
 
 
 @dataclass(frozen=True)
@@ -137,29 +156,7 @@ def check_learnable(measured: Measured, scope: Scope) -> None:
                 f"one posterior is sampled, so {name} must be one number here; fix it, or give it a prior"
             )
     for name, marginal in {measured.variable: measured.marginal, **marginals}.items():
-        if marginal.family.name not in FAMILIES or isinstance(marginal, Band):
-            raise InputError(
-                f"{name} must be one of the study format's own families to be learned, and no table, pbox "
-                "or class of OpenTURNS; give it such a dist"
-            )
-        if name in marginals and (marginal.has_steps or marginal.family.name == "fixed"):
-            raise InputError(f"the prior of {name} must be continuous to be learned; choose another family")
-        results = [node for node in ordered(marginal.formulas) if is_result(node)]
-        if not symbols(*results) <= model.fixed.keys():
-            raise InputError(
-                f"{name} uses a result that itself rests on a prior; to be learned, it needs one number"
-            )
-        operations = {node.operation for node in ordered(marginal.formulas, results)}
-        own = ordered([marginal.loc, marginal.scale, *marginal.shapes], results)
-        if any(x.operation and x.operation.name.partition(":")[0] in _IMPLICIT for x in own):
-            raise InputError(
-                f"{name} is given by a quantile that has no closed form, and so no gradient to sample by; "
-                "to learn it, give its mean, or characteristic with bias"
-            )
-        if any(each and ":" in each.name and not polyline_of(each) for each in operations):
-            raise InputError(
-                f"{name} calls a function of your own, which has no gradient to sample by; use a formula"
-            )
+        _check_form(name, marginal, model, is_prior=name in marginals)
     with at("varying"):
         for name in measured.varying:
             if name not in priors:
@@ -171,6 +168,44 @@ def check_learnable(measured: Measured, scope: Scope) -> None:
                 raise InputError(
                     f"the prior of {name} uses {varying[0]}, so it varies too; add it to the list"
                 )
+
+
+def learnable_priors(model: Model) -> list[str]:
+    """Those that observations could bear on, each after those in its fields."""
+    found: list[str] = []
+    for name in model.in_order([x for x, given in model.inputs.items() if isinstance(given, Prior)]):
+        given = model.inputs[name]
+        if isinstance(given, Prior) and symbols(*given.marginal.formulas) <= {*model.fixed, *found}:
+            with contextlib.suppress(InputError):
+                _check_form(name, given.marginal, model, is_prior=True)
+                found += [name] * (not any(map(is_result, ordered(given.marginal.formulas))))
+    return found
+
+
+def _check_form(name: str, marginal: Marginal, model: Model, is_prior: bool) -> None:
+    if marginal.family.name not in FAMILIES or isinstance(marginal, Band):
+        raise InputError(
+            f"{name} must be one of the study format's own families to be learned, and no table, pbox "
+            "or class of OpenTURNS; give it such a dist"
+        )
+    if is_prior and (marginal.has_steps or marginal.family.name == "fixed"):
+        raise InputError(f"the prior of {name} must be continuous to be learned; choose another family")
+    results = [node for node in ordered(marginal.formulas) if is_result(node)]
+    if not symbols(*results) <= model.fixed.keys():
+        raise InputError(
+            f"{name} uses a result that itself rests on a prior; to be learned, it needs one number"
+        )
+    operations = {node.operation for node in ordered(marginal.formulas, results)}
+    own = ordered([marginal.loc, marginal.scale, *marginal.shapes], results)
+    if any(x.operation and x.operation.name.partition(":")[0] in _IMPLICIT for x in own):
+        raise InputError(
+            f"{name} is given by a quantile that has no closed form, and so no gradient to sample by; "
+            "to learn it, give its mean, or characteristic with bias"
+        )
+    if any(each and ":" in each.name and not polyline_of(each) for each in operations):
+        raise InputError(
+            f"{name} calls a function of your own, which has no gradient to sample by; use a formula"
+        )
 
 
 def check_support(measured: Measured, scope: Scope, like: Term) -> None:

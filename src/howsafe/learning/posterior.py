@@ -1,4 +1,4 @@
-"""A posterior with its diagnostics: sampled, read from the cache, or the user's own."""
+"""A posterior with its diagnostics: sampled, or read from the cache."""
 
 import hashlib
 import json
@@ -6,15 +6,14 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from howsafe.arrays import Floats
 from howsafe.data.writing import written_whole
-from howsafe.errors import InputError, nearest, shown
+from howsafe.errors import InputError
 from howsafe.formulas.graph import digest, symbol
+from howsafe.learning.chains import Chains
 from howsafe.learning.density import quadrature_remarks
 from howsafe.learning.diagnostics import chain_remarks, convergence
 from howsafe.learning.measured import Measured, priors_of, unknowns_of
@@ -22,35 +21,60 @@ from howsafe.learning.peaks.correction import corrected
 from howsafe.learning.reading.observations import Sampler
 from howsafe.model.inputs import Prior
 from howsafe.model.model import Model
+from howsafe.status import Status
 from howsafe.version import __version__
 
 # Raised when the same model would be sampled differently, so that older caches are not read.
-_CACHE_FORMAT = 5
+_CACHE_FORMAT = 6
 # A release of any of these may change the draws or their diagnostics.
 _LIBRARIES = ("pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")
 
 
-def _as_dataset(draws: Mapping[str, Floats], diverging: Floats | None) -> xr.Dataset:
-    """Each variable's attributes hold its diagnostics, so that a cached posterior needs no ArviZ."""
-    variables = {}
-    for name, values in draws.items():
+def as_dataset(chains: Chains) -> xr.Dataset:
+    """Each variable's attributes hold its diagnostics, so that a cached posterior needs no ArviZ.
+
+    The sampler's statistics have a colon after their names, which no parameter can have.
+    """
+    variables, diverging = {}, chains.diverging
+    for name, values in chains.draws.items():
         r_hat, effective = convergence(values)
         share = 0.0 if diverging is None else float(diverging.mean())
         dims = ("chain", "draw", f"{name}_group")[: values.ndim]
         variables[name] = (dims, values, {"r_hat": r_hat, "effective_size": effective, "diverging": share})
     if diverging is not None:
         variables["diverging:"] = (("chain", "draw"), (diverging > 0).astype(np.int8), {})
+    variables |= {f"{name}:": (("chain", "draw"), values, {}) for name, values in chains.statistics.items()}
     return xr.Dataset(variables)
 
 
-def _with_all_peaks(posterior: xr.Dataset, model: Model, part: Sequence[Measured], seed: int) -> xr.Dataset:
+def without_statistics(posterior: xr.Dataset) -> xr.Dataset:
+    """For draws that are no longer the steps of one sampler. The divergences still tell of the density."""
+    return posterior.drop_vars([x for x in map(str, posterior) if x.endswith(":") and x != "diverging:"])
+
+
+def checked(sampled: Chains, model: Model, parts: Sequence[Sequence[Measured]], seed: int) -> xr.Dataset:
+    """With the diagnostics of the chains, and drawn anew where they missed a peak of the exact density."""
+    posterior = as_dataset(sampled)
+    for part in parts:
+        posterior = _with_all_peaks(posterior, model, part, seed, sampled.remarks)
+    return posterior
+
+
+def _with_all_peaks(
+    posterior: xr.Dataset,
+    model: Model,
+    part: Sequence[Measured],
+    seed: int,
+    said: Sequence[tuple[Status, str]],
+) -> xr.Dataset:
     chains = {unknown.name: posterior[unknown.name] for unknown in unknowns_of(part, model)}
     count = posterior.sizes["chain"] * posterior.sizes["draw"]
     agree = not any(chain_remarks(name, x.r_hat, x.effective_size, count) for name, x in chains.items())
     correction = corrected(model, part, {name: x.values for name, x in chains.items()}, agree, seed)
-    posterior = posterior.assign(_as_dataset(correction.draws, None))
+    if correction.draws:
+        posterior = without_statistics(posterior).assign(as_dataset(Chains(correction.draws)))
     draws = {name: posterior[name].values for name in chains}
-    remarks = [*correction.remarks, *quadrature_remarks(model, part, draws, correction.peaks)]
+    remarks = [*said, *correction.remarks, *quadrature_remarks(model, part, draws, correction.peaks)]
     for name in chains:
         attrs = posterior[name].attrs
         attrs["effective_size"] = min(attrs["effective_size"], correction.effective)
@@ -78,9 +102,7 @@ def fitted(
 
     from howsafe.learning.sampling import sample
 
-    posterior = _as_dataset(*sample(model, observed, starts, sampler, seed))
-    for part in parts:
-        posterior = _with_all_peaks(posterior, model, part, seed)
+    posterior = checked(sample(model, observed, starts, sampler, seed), model, parts, seed)
     if file:
         with suppress(InputError), written_whole(file) as stream:  # the run can go on without its cache
             stream.write(posterior.to_netcdf(engine="h5netcdf"))
@@ -117,38 +139,3 @@ def _key(model: Model, observed: Sequence[Measured], sampler: Sampler, seed: int
         ):
             content.update(b"" if array is None else np.ascontiguousarray(array).tobytes())
     return content.hexdigest()[:20]
-
-
-def users_own(posterior: Any, priors: Sequence[str]) -> xr.Dataset:
-    """From a netCDF file, an InferenceData, a DataTree, a Dataset or a mapping of arrays."""
-    if isinstance(posterior, Path):
-        try:
-            with xr.open_datatree(posterior, engine="h5netcdf") as stored:
-                posterior = stored.load()
-        except Exception:  # HDF5's faults come as many kinds
-            raise InputError(
-                f"learning.posterior: {posterior.name} is no netCDF file; save it with ArviZ"
-            ) from None
-    group = getattr(posterior, "posterior", posterior)
-    if not hasattr(group, "keys"):
-        raise InputError(
-            f"learning.posterior: {shown(posterior)} holds no draws; give ArviZ data or a mapping"
-        )
-    draws = {name: np.atleast_2d(np.asarray(group[name], dtype=float)) for name in priors if name in group}
-    if not draws:
-        there = [str(name) for name in group]
-        raise InputError(
-            f"learning.posterior: it has no parameter with a prior; {nearest(next(iter(priors), ''), there)}"
-        )
-    shapes = {values.shape for values in draws.values()}
-    if (
-        len(shapes) > 1
-        or len(min(shapes)) != 2
-        or min(shapes)[1] < 8
-        or not np.isfinite(list(draws.values())).all()
-    ):
-        raise InputError(
-            "learning.posterior: give each parameter as many finite draws, as (draws) or (chains, draws)"
-        )
-    diverging = getattr(getattr(posterior, "sample_stats", None), "diverging", None)
-    return _as_dataset(draws, None if diverging is None else np.asarray(diverging, dtype=float))

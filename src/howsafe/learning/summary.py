@@ -12,6 +12,7 @@ from howsafe.formulas.compiler import Term
 from howsafe.learning.diagnostics import Check
 from howsafe.learning.draws import CREDIBLE, Draws
 from howsafe.learning.measured import Measured, own_name
+from howsafe.learning.pointwise.storing import stored
 from howsafe.model.model import Model
 from howsafe.model.outcome import BY_LABEL, Display
 from howsafe.status import Status
@@ -62,10 +63,10 @@ def stored_groups(
         "posterior": _with_counters(variables, coords),
         "prior": _with_counters({name: (dims, x[None], _units(terms[name])) for name, x in before.items()}),
     }
-    if "diverging:" in posterior:
-        groups["sample_stats"] = _with_counters(
-            {"diverging": (dims, posterior["diverging:"].values.astype(bool))}
-        )
+    statistics = {x[:-1]: posterior[x].values for x in map(str, posterior) if x.endswith(":")}
+    if "diverging" in statistics:
+        statistics["diverging"] = statistics["diverging"].astype(bool)
+        groups["sample_stats"] = _with_counters({name: (dims, x) for name, x in statistics.items()})
     return groups | (_data_and_replicates(model, observed, checks) if observed else {})
 
 
@@ -83,6 +84,7 @@ def _data_and_replicates(
     return {
         "observed_data": _with_counters(seen, completed),
         "posterior_predictive": _with_counters(replicated),
+        "likelihood": stored(observed, model),
     }
 
 

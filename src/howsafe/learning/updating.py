@@ -15,10 +15,13 @@ from howsafe.execution.library_caches import use_writable_caches
 from howsafe.formulas.graph import constant, evaluate, is_result, ordered, substituted, symbol, symbols
 from howsafe.groups import connected_groups
 from howsafe.learning import diagnostics
+from howsafe.learning.chains import Chains
 from howsafe.learning.density import PosteriorDensity
 from howsafe.learning.draws import TOLERATED, Draws
-from howsafe.learning.measured import Measured, own_name, priors_of, seen_by, unknowns_of
-from howsafe.learning.posterior import fitted, users_own
+from howsafe.learning.measured import Measured, learnable_priors, own_name, priors_of, seen_by, unknowns_of
+from howsafe.learning.own.origin import origin_remarks
+from howsafe.learning.own.trace import Trace
+from howsafe.learning.posterior import as_dataset, checked, fitted, without_statistics
 from howsafe.learning.reading.observations import Learning
 from howsafe.learning.summary import stored_groups
 from howsafe.model.cases import Cases
@@ -56,30 +59,30 @@ def learn(
     priors = [name for name, given in model.inputs.items() if isinstance(given, Prior)]
     improper = [x for x in priors if isinstance(given := model.inputs[x], Prior) and given.marginal.improper]
     parts = _parts(learning.measured, model)
-    chains = learning.sampler.chains
-    before = Draws(*_scores(priors, -(-learning.sampler.draws // chains) * chains, seed))
-    prior_values = _values(model, before, priors)
+    before, prior_values = _prior_draws(learning, model, seed)
     remarks: Remarks = [
         (part.priors, *each) for part in parts for each in _prior_remarks(part, model, prior_values)
     ]
     if learning.posterior is not None:
-        posterior = users_own(learning.posterior, priors)
-        if lacking := [name for name in improper if name not in posterior]:
+        trace = Trace.of(learning.posterior)
+        given_chains = trace.chains(priors)
+        if lacking := [name for name in improper if name not in given_chains.draws]:
             raise InputError(
                 f"learning.posterior: it has no draws of {lacking[0]}, which has no prior to draw from; "
                 "add them, or remove it"
             )
-        parts = [_Part(frozenset(map(str, posterior)))]
-        unused = "the posterior is the one given under [learning]; the observations were not fitted"
-        remarks = [(parts[0].priors, Status.OK, unused)] * bool(learning.measured)
+        if own := _of_this_study(trace, learning, model, prior_values):
+            posterior = checked(own, model, [part.observed for part in parts], seed)
+        else:
+            posterior, parts = as_dataset(given_chains), [_Part(frozenset(given_chains.draws))]
+            remarks = [(parts[0].priors, *each) for each in origin_remarks(trace, learning.measured, model)]
     elif parts:
         posterior = _sampled(model, parts, prior_values, learning, seed, out and out / "cache")
     else:
         posterior = xr.Dataset()
 
-    flat = {
-        str(name): x.values.reshape(-1, *x.shape[2:]) for name, x in posterior.items() if name != "diverging:"
-    }
+    names = [name for name in map(str, posterior) if not name.endswith(":")]
+    flat = {name: posterior[name].values.reshape(-1, *posterior[name].shape[2:]) for name in names}
     count = len(next(iter(flat.values()))) if flat else before.count
     observed = [measured for part in parts for measured in part.observed]
     checks = _checks_of_fit(observed, model, flat, count, seed)
@@ -94,6 +97,57 @@ def learn(
     return draws, stored_groups(
         model, observed, posterior, prior_values, _values(model, draws, priors), checks, draws
     )
+
+
+def as_pymc_model(learning: Learning, model: Model, seed: int) -> Any:
+    """The `pm.Model` of the observations, with every prior that could be learned too."""
+    use_writable_caches()
+    from howsafe.learning.pymc_model.building import build
+
+    learning, model = _with_results_known(learning, model)
+    if not (priors := learnable_priors(model)):
+        raise InputError(
+            "the study has nothing for PyMC to sample; give a parameter a continuous prior of one of the "
+            "study format's own families, and add [observations] of a variable that uses it"
+        )
+    starts = _starts(_parts(learning.measured, model), model, _prior_draws(learning, model, seed)[1])
+    return build(model, learning.measured, starts, priors)
+
+
+def _prior_draws(learning: Learning, model: Model, seed: int) -> tuple[Draws, dict[str, Floats]]:
+    priors = [name for name, given in model.inputs.items() if isinstance(given, Prior)]
+    chains = learning.sampler.chains
+    draws = Draws(*_scores(priors, -(-learning.sampler.draws // chains) * chains, seed))
+    return draws, _values(model, draws, priors)
+
+
+def _of_this_study(
+    trace: Trace, learning: Learning, model: Model, prior_values: Mapping[str, Floats]
+) -> Chains | None:
+    """The trace's chains, if they were sampled from the study's PyMC model as it stands.
+
+    Only then may the exact density stand in for the draws, as it does for a pf far in their tail.
+    """
+    observed, priors = learning.measured, learnable_priors(model)
+    unknowns = [unknown.name for unknown in unknowns_of(observed, model)]
+    if not observed or not all(name in trace.posterior for name in unknowns):
+        return None
+    chains = trace.chains(priors, unknowns)
+    if "lp" not in chains.statistics:
+        return None
+    from howsafe.learning.pymc_model.building import build
+    from howsafe.learning.pymc_model.comparison import agreement_remarks, was_sampled_from
+
+    try:
+        starts = _starts(_parts(observed, model), model, prior_values)
+    except InputError:  # the priors rule the data out, so these draws come from another model
+        return None
+    if not was_sampled_from(build(model, observed, starts, priors), chains.draws, chains.statistics["lp"]):
+        return None
+    text = "the posterior is the one given under [learning], which was sampled from this study's PyMC model"
+    remarks = agreement_remarks(build(model, observed, starts), model, observed, chains.draws)
+    draws = {name: chains.draws[name] for name in unknowns}
+    return replace(chains, draws=draws, remarks=[(Status.OK, text), *remarks])
 
 
 def _learned(
@@ -190,17 +244,21 @@ def _sampled(
     cache: Path | None,
 ) -> xr.Dataset:
     """All parts in one model, since compiling takes longest; apart only to see whose fault a bad fit is."""
-    starts = {name: value for part in parts for name, value in _start(part, model, prior_values).items()}
+    starts = _starts(parts, model, prior_values)
     posterior = fitted(model, [part.observed for part in parts], starts, learning.sampler, seed, cache)
     troubled = any(status > Status.OK for part in parts for status, _ in _chain_remarks(part, posterior))
     if len(parts) == 1 or not troubled:
         return posterior
     apart = [
-        fitted(model, [part.observed], starts, learning.sampler, seed + i, cache)
+        without_statistics(fitted(model, [part.observed], starts, learning.sampler, seed + i, cache))
         for i, part in enumerate(parts)
     ]
     diverging = xr.concat([each["diverging:"] for each in apart], "part").max("part")
     return xr.merge([each.drop_vars("diverging:") for each in apart]).assign({"diverging:": diverging})
+
+
+def _starts(parts: Sequence[_Part], model: Model, prior_values: Mapping[str, Floats]) -> dict[str, float]:
+    return {name: value for part in parts for name, value in _start(part, model, prior_values).items()}
 
 
 def _start(part: _Part, model: Model, prior_values: Mapping[str, Floats]) -> dict[str, float]:
@@ -223,7 +281,7 @@ def _start(part: _Part, model: Model, prior_values: Mapping[str, Floats]) -> dic
             exact, np.where(np.isinf(scores), np.nan, scores), np.clip(scores, -_MOST_MISFIT, _MOST_MISFIT)
         )
         misfit = misfit + np.mean(
-            np.where(evaluate(measured.marginal.possible, given) == 1, scores**2, np.nan), axis=1
+            np.where(evaluate(measured.marginal.possible, given) == 1, scores**2, np.nan), axis=-1
         )
     if np.isnan(misfit).all():
         names = ", ".join(measured.name for measured in part.observed)
@@ -257,7 +315,7 @@ def _prior_remarks(part: _Part, model: Model, prior_values: Mapping[str, Floats]
 def _chain_remarks(part: _Part, posterior: xr.Dataset) -> list[tuple[Status, str]]:
     names = {*part.priors, *(own_name(name, each) for each in part.observed for name in each.varying)}
     remarks = []
-    for name in sorted(names & set(map(str, posterior)) - {"diverging:"}):
+    for name in sorted(names & set(map(str, posterior))):
         attrs, count = posterior[name].attrs, posterior.sizes["chain"] * posterior.sizes["draw"]
         remarks += diagnostics.chain_remarks(name, attrs["r_hat"], attrs["effective_size"], count)
         remarks += diagnostics.divergence_remarks(attrs["diverging"])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Protocol
+from typing import Annotated, Any, Literal, Protocol
 
 import numpy as np
 from pydantic import WithJsonSchema
@@ -76,6 +76,9 @@ class Sampler(Table):
     chains: int = option("The number of chains.", 4, ge=2, le=16)
     tune: int = option("The steps of each chain before its first draw.", 1000, ge=10, le=100_000)
     target_accept: float = option("Higher takes smaller steps, and diverges less.", 0.9, gt=0, lt=1)
+    sampler: Literal["nutpie", "pymc"] = option(
+        "nutpie samples a compiled density; pymc samples the study's PyMC model, and is slower.", "nutpie"
+    )
     posterior: Annotated[Any, WithJsonSchema({"type": "string"})] = option(
         "Your own draws in SI, in place of sampling: a netCDF file, or in Python any ArviZ data or mapping."
     )
