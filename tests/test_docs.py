@@ -46,7 +46,14 @@ def test_a_study_runs(text, tmp_path):
         assert found == (stated if found.dtype.kind in "UO" else pytest.approx(float(stated), rel=0.02))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name)
+PAGES_WITH_PYTHON = [
+    pytest.param(page, id=name(page), marks=[pytest.mark.slow] * ("slow" in dict(blocks(page, "python"))))
+    for page in PAGES
+    if blocks(page, "python")
+]
+
+
+@pytest.mark.parametrize("page", PAGES_WITH_PYTHON)
 def test_the_python_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": __name__}

@@ -7,18 +7,22 @@ from howsafe.errors import InputError
 from howsafe.version import __version__
 
 if TYPE_CHECKING:
+    from howsafe.interface.for_arviz import to_arviz
+    from howsafe.interface.results import open_results
+    from howsafe.interface.study import Study, run
+    from howsafe.interface.study_dict import StudyDict
     from howsafe.report.report import Report
-    from howsafe.study.storing import open_results
-    from howsafe.study.study import Study, run
 
-__all__ = ["InputError", "Report", "Study", "__version__", "open_results", "run"]
+__all__ = ["InputError", "Report", "Study", "StudyDict", "__version__", "open_results", "run", "to_arviz"]
 
 # Imported on first use, so that `howsafe --help` need not wait for NumPy.
 _MODULES = {
     "Report": "report.report",
-    "Study": "study.study",
-    "run": "study.study",
-    "open_results": "study.storing",
+    "Study": "interface.study",
+    "StudyDict": "interface.study_dict",
+    "run": "interface.study",
+    "open_results": "interface.results",
+    "to_arviz": "interface.for_arviz",
 }
 
 

@@ -95,7 +95,7 @@ def run(
     ] = None,
 ) -> None:
     """Run a study, print its results and store them in DIR/results.nc."""
-    from howsafe.study.study import Study
+    from howsafe.interface.study import Study
 
     loaded = Study(study, set=_parsed(overrides), seed=seed, allow_code=allow_code)
 
@@ -203,7 +203,7 @@ def check(
     _: Annotated[bool, typer.Option("--allow-code", help="Has no effect: a check runs no code.")] = False,
 ) -> None:
     """Check a study, show how its data files and quantities are read, and compute nothing."""
-    from howsafe.study.study import Study
+    from howsafe.interface.study import Study
 
     print(printable(f"{study} is valid.\n{Study(study, set=_parsed(overrides))}"))
 

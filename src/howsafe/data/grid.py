@@ -53,8 +53,12 @@ class Grid:
     hidden_columns: frozenset[int] = frozenset()
 
 
-def read_grid(source: TableSource, folder: Path) -> Grid:
-    raw = read_bytes(folder / portable(source.file), source.file, MAX_BYTES)
+def read_grid(source: TableSource, folder: Path | bytes) -> Grid:
+    raw = (
+        folder
+        if isinstance(folder, bytes)
+        else read_bytes(folder / portable(source.file), source.file, MAX_BYTES)
+    )
     with in_file(source.file):
         kind = format_of(raw)
     if kind:

@@ -24,8 +24,8 @@ __all__ = ["Table", "read_table"]
 _INSTANT = 1e-8  # in days: more than the rounding error of a date, and less than any step between two
 
 
-def read_table(source: TableSource, folder: Path, wanted: Iterable[str] = ()) -> "Table":
-    """The rows of a file that pass its filters.
+def read_table(source: TableSource, folder: Path | bytes, wanted: Iterable[str] = ()) -> "Table":
+    """The rows of a file that pass its filters. The file's content may stand in the place of its folder.
 
     A table with a column a year is read as `year` and `value`, a row for each of those cells. It
     keeps its own shape where a filter or `wanted`, the columns to be read, names a year's column.

@@ -133,7 +133,8 @@ def from_openturns(distribution: Any) -> Marginal:
     import openturns as ot
 
     distribution = ot.Distribution(distribution)
-    kind = distribution.getImplementation().getClassName()
+    # One that is written in Python has no class of OpenTURNS behind it.
+    kind = getattr(distribution.getImplementation(), "getClassName", str)()
     if kind == "Dirac":
         return Marginal(FAMILIES["fixed"], constant(distribution.getParameter()[0]), constant(0))
     form = CLASSES[kind](*map(constant, distribution.getParameter())) if kind in CLASSES else None

@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +25,16 @@ _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,100}+"|'[^'\n]{0,100
 
 @dataclass(frozen=True)
 class File:
-    """`name` is how messages call it. A study that was built in Python has no text."""
+    """`name` is how messages call it. A study that was built in Python has no text.
+
+    `frames` has the text of each table that was given as an object, by the name that stands for its file.
+    """
 
     name: str | None
     folder: Path
     tables: Mapping[str, Any]
     text: str = ""
+    frames: Mapping[str, bytes] = field(default_factory=dict)
 
     @functools.cached_property
     def _lines(self) -> dict[Key, int]:

@@ -61,8 +61,13 @@ class Loading:
         return path
 
     def table(self, source: TableSource, key: Key, wanted: tuple[str, ...] = ()) -> Table:
-        table = read_table(source, self.document.file_of(key).folder, wanted)
-        self.path(source.file, key)
+        if (frame := self.document.main.frames.get(source.file)) is not None:
+            written = {"encoding": "utf-8", "separator": ",", "decimal": ".", "header_line": 1}
+            table = read_table(source.model_copy(update=written), frame, wanted)
+            self.data_hashes[source.file] = hashlib.sha256(frame).hexdigest()
+        else:
+            table = read_table(source, self.document.file_of(key).folder, wanted)
+            self.path(source.file, key)
         self.accounts.append(table.account)
         return table
 

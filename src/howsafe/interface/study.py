@@ -4,12 +4,16 @@ import numbers
 import os
 import weakref
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from howsafe.errors import InputError, nearest, shown
 from howsafe.execution.resources import Resources
 from howsafe.formulas.graph import symbols
+from howsafe.interface import summaries
+from howsafe.interface.objects.tables import Translation
+from howsafe.interface.study_dict import StudyDict
 from howsafe.study.as_read import quantity_lines, reading_lines
 from howsafe.study.loading import load_study
 from howsafe.study.reading.files import File, find_study, read_file
@@ -18,15 +22,16 @@ from howsafe.study.reading.functions import refuse_code
 if TYPE_CHECKING:
     import xarray as xr
 
-Source = str | os.PathLike[str] | Mapping[str, Any]
+Source = str | os.PathLike[str] | StudyDict | Mapping[str, Any]
 
 
 class Study:
     """A study that has been read and checked, from a file, a shipped study's name or a dict.
 
-    The dict has the tables of a study file. In it, a variable may be an OpenTURNS distribution, and
-    a formula or function may be an OpenTURNS function or a callable on NumPy arrays. `set` overrides
-    entries by name, as `--set` does. A solver that `[functions]` names runs only with `allow_code`.
+    The dict has the tables of a study file. In it, a variable may be a distribution of OpenTURNS, SciPy
+    or PyMC, a value may be a Pint quantity, a table may be a DataFrame, and a formula or function may be an
+    OpenTURNS function or a callable on NumPy arrays. `set` overrides entries by name, as `--set` does.
+    A solver that `[functions]` names runs only with `allow_code`.
 
     >>> resistance = {"dist": "normal", "mean": 5, "std": 1}
     >>> study = Study({"variables": {"R": resistance}, "limit_states": {"g": "R - 2"}})
@@ -44,21 +49,28 @@ class Study:
     ) -> None:
         if seed is not None and not (isinstance(seed, numbers.Integral) and 0 <= int(seed) < 2**63):
             raise InputError(f"the seed {shown(seed)} must be a whole number from 0 to 2^63 - 1")
-        self._loaded = load_study(_file(source), set or {}, None if seed is None else int(seed))
+        objects = Translation()
+        file, overrides = _file(source, objects), objects.of(set or {}, "set")
+        file = replace(file, frames=objects.frames)
+        self._loaded = load_study(file, overrides, None if seed is None else int(seed))
         self._model = self._loaded.loading.scope.model
         self._allow_code = allow_code
+
+    def __repr__(self) -> str:
+        document = self._loaded.loading.document
+        title = document.head.title or document.main.name
+        counts = (
+            f"{len(self._model.variables)} variable(s); analyses: {', '.join(self._loaded.plans) or 'none'}"
+        )
+        return f"<howsafe.Study{f' {title!r}' if title else ''} with {counts}>"
+
+    def _repr_html_(self) -> str:
+        return summaries.of_study(self._loaded)
 
     def __str__(self) -> str:
         lines = [f"! {text}" for text in self._loaded.loading.warnings]
         for name, plan in self._loaded.plans.items():
-            parts = [plan.analysis.kind, f"{plan.size:,} case{'s' * (plan.size > 1)}"]
-            for label, names in (
-                ("sweeps", plan.shape),
-                ("intervals", plan.intervals),
-                ("priors", plan.priors),
-            ):
-                parts += [f"{label} {', '.join(names)}"] * bool(names)
-            lines += [f"{name}: {'; '.join(parts)}", *(f"  ! {text}" for text in plan.warnings)]
+            lines += [f"{name}: {summaries.described(plan)}", *(f"  ! {text}" for text in plan.warnings)]
         own = self._loaded.loading.own_functions
         lines += [f"{name}: runs code, and so needs --allow-code" for name in own]
         return "\n".join(
@@ -72,11 +84,23 @@ class Study:
 
         Work is spread over so many local `workers`, or over the Dask cluster at the address `scheduler`.
         """
+        from howsafe.interface.results import Results
         from howsafe.study.running import run_study
 
         if not self._allow_code:
             refuse_code(self._loaded.loading)
-        return run_study(self._loaded, None if out is None else Path(out), workers, scheduler)
+        return Results.of(run_study(self._loaded, None if out is None else Path(out), workers, scheduler))
+
+    def pymc_model(self) -> Any:
+        """A new `pm.Model` of the priors and of the observations of populations, in SI.
+
+        Hand its trace back with `set={"learning.posterior": trace}`. What was seen of the structure itself
+        (`measured`, `survived`, `failed`) is not in the model, since the analyses condition on it.
+        """
+        from howsafe.learning.updating import as_pymc_model
+
+        self._prepare_own_functions()
+        return as_pymc_model(self._loaded.learning, self._model, self._loaded.seed)
 
     def distribution(self) -> Any:
         """The `ot.JointDistribution` of all the variables, in SI."""
@@ -99,12 +123,7 @@ class Study:
 
         if name not in self._model.terms:
             raise InputError(f"unknown name {shown(name)}; {nearest(name, self._model.terms)}")
-        if not self._allow_code:
-            refuse_code(self._loaded.loading)
-        for own in self._loaded.loading.own_functions.values():
-            if own.resources is None:
-                own.resources = Resources(None)
-                weakref.finalize(own, own.resources.close)
+        self._prepare_own_functions()
         formula, model = self._model.terms[name].node, self._model
         self._loaded.loading.scope.arrays.require_number(formula, name)
         formula = model.with_intervals_as_values(formula)
@@ -114,6 +133,15 @@ class Study:
         return function(
             formula, arguments or [each for each in model.inputs if each in used], model.fixed, name
         )
+
+    def _prepare_own_functions(self) -> None:
+        """For calls of them outside a run."""
+        if not self._allow_code:
+            refuse_code(self._loaded.loading)
+        for own in self._loaded.loading.own_functions.values():
+            if own.resources is None:
+                own.resources = Resources(None)
+                weakref.finalize(own, own.resources.close)
 
     def _is_fixed(self, name: str) -> bool:
         return name in self._model.fixed and name not in self._loaded.loading.scope.wanted
@@ -139,9 +167,9 @@ def run(
     )
 
 
-def _file(source: Source) -> File:
+def _file(source: Source, objects: Translation) -> File:
     if isinstance(source, Mapping):
-        return File(None, Path(), _with_joint_distribution_spread(source))
+        return File(None, Path(), objects.of(_with_joint_distribution_spread(source)))
     return read_file(*find_study(os.fspath(source)))
 
 

@@ -1,0 +1,1 @@
+"""What Python users hold: a study, its results, and the objects of other libraries that go in and out."""
