@@ -105,7 +105,7 @@ def test_every_kind_of_row_of_a_variable_with_limits_zeros_and_repetitions(varia
 
 @pytest.mark.parametrize("error", [0.1, 4])
 def test_every_kind_of_row_with_an_error(error):
-    """The kernel's usual 64 nodes are 6e-4 off on such rows, so this takes the finer rule of its own check."""
+    """The kernel's usual 64 nodes are 6e-4 off on such rows, so this takes those of its own check."""
     study = observed({"dist": "gumbel", "loc": "m", "scale": "s"}, o={**EVERY_KIND, "error": error})
     (rows,) = study._loaded.learning.measured
     assert_same_density(study, 1e-4, observed=[replace(rows, error_nodes=257)])

@@ -79,7 +79,8 @@ def entry(frozen: Any) -> Any:
         )
     loc, scale, shapes = _parameters(frozen)
     # A user's own subclass may have the name of one of SciPy's.
-    name = family.name if type(family) is type(getattr(stats, family.name, None)) else ""
+    is_scipys = type(family).__module__.startswith("scipy.")
+    name = family.name if is_scipys and hasattr(stats, family.name) else ""
     if name in _TABLES:
         table = _TABLES[name](loc, scale, *shapes)
         return {x: y for x, y in table.items() if (x, y) != ("loc", 0) or family.a != 0}
