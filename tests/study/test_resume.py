@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import shutil
 import signal
 import subprocess
@@ -14,6 +15,8 @@ import pytest
 
 import howsafe
 from howsafe.execution import resources
+from howsafe.model.outcome import Outcome
+from howsafe.status import Code, Status, note
 from howsafe.study import chunks, plan
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these send POSIX signals")
@@ -230,3 +233,9 @@ def test_a_dask_cluster_gives_the_same_whatever_dies(cluster, sweep, tmp_path, u
         worker.kill()
     assert result(run) == unbroken[0]
     assert made(folder).keys() == unbroken[1].keys()
+
+
+def test_a_kept_outcome_with_notes_is_read_back():
+    outcome = Outcome({}, notes=note(True, Status.DOUBTFUL, "a text", Code.UNDEFINED))
+    (read,) = chunks._thawed(pickle.dumps(outcome, 4)).notes
+    assert (read.status, read.text, read.code) == (Status.DOUBTFUL, "a text", Code.UNDEFINED)

@@ -161,7 +161,9 @@ class Lifetime(OfLimitState, OverLife, Targeted):
                 )
                 continue
             effort = Effort(_COV_OF_A_PLOT, self.max_calls, cases.reseeded(5, number).seed)
-            then = solve_life(self.life._replace(evidence=evidence, age=age), cases, effort, LifeOptions())
+            then = solve_life(
+                self.life._replace(evidence=evidence, age=age), cases, effort, LifeOptions(only_plotted=True)
+            )
             curves.append(np.where(then.annual.cov <= 2 * _COV_OF_A_PLOT, then.annual.pf, np.nan))
         return -ndtri(np.stack(curves, axis=1))
 

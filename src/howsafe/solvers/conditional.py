@@ -6,12 +6,14 @@ Each of the two is an ordinary parallel system, so `subset` and the surrogate ca
 its cross-check by subset simulation. A reading is no event, and needs `conditioning.evidence`.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from howsafe.arrays import Floats, Integers
+from howsafe.solvers.design_point.intersection import probable_cut_sets
 from howsafe.solvers.estimate import Approximations, Effort, Estimate, interval
 from howsafe.solvers.methods import Method, solve
 from howsafe.solvers.problem import Complement, CutSet, Evaluation, Problem, System, View
@@ -70,6 +72,13 @@ class AllOf(View):
         if safe:
             return System(tuple(cut_set for each in systems for cut_set in each.cut_sets), complete)
         cut_sets, batches = systems[0].cut_sets, systems[0].batches
+        counts = [len(each.cut_sets) for each in systems]
+        # Choosing among the combinations takes some searches of its own, so it pays only if they are many.
+        if math.prod(counts) > 2 * sum(counts) and not batches:
+            # The latest evidence comes first, since it usually rules out the most.
+            events = [each.cut_sets for each in (systems[0], *systems[:0:-1])]
+            if probable := probable_cut_sets(events, _MOST_CUT_SETS):
+                return System(tuple(probable), complete)
         for part, system in zip(self.parts[1:], systems[1:], strict=True):
             more = (
                 system.cut_sets

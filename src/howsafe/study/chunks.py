@@ -108,7 +108,7 @@ class _OutcomeReader(pickle.Unpickler):
 
     def find_class(self, module: str, name: str) -> Any:
         of_numpy = name in ("_reconstruct", "ndarray", "dtype", "scalar") and module.split(".")[0] == "numpy"
-        of_outcome = name in ("Outcome", "Result", "Role", "Labels", "Note", "Status")
+        of_outcome = name in ("Outcome", "Result", "Role", "Labels", "Note", "Status", "Code")
         is_range = (module, name) == ("builtins", "range")
         if of_numpy or is_range or (of_outcome and module in ("howsafe.model.outcome", "howsafe.status")):
             return super().find_class(module, name)

@@ -17,12 +17,13 @@ from howsafe.analyses.common.situations import Situations
 from howsafe.analyses.common.variation import Variation, declared_start, start_of, unreached
 from howsafe.analyses.design.calibration import calibrated
 from howsafe.analyses.design.cheapest import Cheapest
+from howsafe.analyses.design.costs import is_probability
 from howsafe.analyses.design.ranges import limits_of
 from howsafe.analyses.design.settings import DesignSettings
 from howsafe.arrays import Floats
 from howsafe.conditioning.life.curve import LifeOptions, life_solution
 from howsafe.conditioning.solution import Solution
-from howsafe.formulas.graph import Node, constant
+from howsafe.formulas.graph import Node, constant, ordered, substituted, symbol
 from howsafe.model.cases import Cases
 from howsafe.model.outcome import BY_LABEL, END, SAFE_SIDE, Display, Labels, Outcome, Result, Role, joined
 from howsafe.solvers.methods import Method
@@ -167,8 +168,12 @@ class Design(DesignSettings):
         results = {**outcome.results, **({} if admissible is None else target_results(admissible))}
         # At the cheapest design, a change that costs more is the safer one. Else it would have been made.
         optimum = cases.with_values({name: outcome[name] for name in self._units})
+        # A risk within the cost balances its price there, so it is held at its value.
+        held = {node: f"held:{i}" for i, node in enumerate(filter(is_probability, ordered([self.cost])))}
+        optimum = optimum.with_values({name: optimum[node] for node, name in held.items()})
+        (price,) = substituted([self.cost], {node: symbol(name) for node, name in held.items()})
         for name in self._units:
-            less, more = (optimum.with_values({name: x})[self.cost] for x in _either_side(outcome[name]))
+            less, more = (optimum.with_values({name: x})[price] for x in _either_side(outcome[name]))
             results |= _safe_side(name, more - less)
         return Outcome(results, outcome.labels, outcome.notes + notes)
 

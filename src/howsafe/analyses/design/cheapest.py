@@ -9,6 +9,7 @@ from howsafe import progress
 from howsafe.analyses.common.limit_state import Sampling
 from howsafe.analyses.common.probability_results import probability_results
 from howsafe.analyses.common.variation import Variation, beta_error, declared_start
+from howsafe.analyses.design.costs import Costs
 from howsafe.analyses.design.indices import Box, Index
 from howsafe.analyses.design.optimum import MET, Optimiser, Optimum
 from howsafe.analyses.design.ranges import Ranges, limits_of, limits_reached
@@ -25,6 +26,10 @@ from howsafe.status import Notes, Status, note
 _CONFIRMED = 6
 # Within this of its target, an index binds, were it exact.
 _BINDING = 0.01
+_ROUGH_COST = (
+    "the cost uses a sampled result that is not smooth, so there may be a cheaper design; "
+    "search narrower ranges, one at a time"
+)
 _UNSETTLED = (
     "the corrections to FORM do not settle, so a cheaper design may lie near; narrow the ranges about it"
 )
@@ -58,7 +63,8 @@ class Cheapest:
         own = [indices[each] for each in self.limit_states.values()]
         risk = None if self.failure_cost is None else indices[self.system]
         loss = constant(0) if self.failure_cost is None else self.failure_cost
-        optimiser = Optimiser(case, box, self.cost, loss, own * (target is not None), risk, target or 0.0)
+        costs = Costs(case, box, [self.cost, loss])
+        optimiser = Optimiser(case, box, costs, own * (target is not None), risk, target or 0.0)
         with progress.step(0, 2):
             best = optimiser.best(
                 np.array([declared_start(case.model, name) for name in box.names]), self.method == "form"
@@ -67,7 +73,7 @@ class Cheapest:
         final = {index: index.solution(x, searching=False) for index in indices.values()}
         estimates = merged([(np.array([i]), final[index].estimate) for i, index in enumerate(own)])
         worst = final[own[int(np.nan_to_num(estimates.beta, nan=-np.inf).argmin())]]
-        cost, failure_cost = optimiser.costs(x)
+        cost, failure_cost = costs.exact(x)
         results = {
             name: Result(values, f"{name} of the cheapest design", self.units[name], role=Role.HEADLINE)
             for name, values in box.named(x).items()
@@ -99,6 +105,7 @@ class Cheapest:
             else self._against_target(best, estimates.beta, beta_error(estimates), target)
         )
         notes += note(not best.is_settled and best.short <= MET, Status.DOUBTFUL, _UNSETTLED)
+        notes += note(is_priced & (not costs.are_confirmed(x, best.total)), Status.DOUBTFUL, _ROUGH_COST)
         notes += note(~is_priced, Status.FAILED, "the cost is not finite; check its formula")
         labels = {**END, "component": Labels(list(self.limit_states)), "parameter": Labels(list(box.names))}
         outcome = Outcome(results, labels, notes).without(~is_priced | (best.short > MET))

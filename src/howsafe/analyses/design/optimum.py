@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
+from howsafe.analyses.design.costs import Costs
 from howsafe.analyses.design.indices import DIFFERENCE, Box, Index, either_side
 from howsafe.arrays import Floats
-from howsafe.formulas.graph import Node
 from howsafe.formulas.operations import density
 from howsafe.model.cases import Cases
 from howsafe.solvers.variance.moments import sobol_normals
@@ -29,6 +29,8 @@ _CORRECTIONS, _FIRST_REACH = 12, 0.25
 _PENALTIES = (30.0, 3e4)
 # An index that is this far above the target cannot come to bind within a correction.
 _SLACK = 1.5
+# Where no index matters, a move below this share of the ranges ends the corrections.
+_AT_REST = 1e-4
 MET = 1e-3
 
 
@@ -53,8 +55,7 @@ class Optimiser:
 
     case: Cases
     box: Box
-    cost: Node
-    failure_cost: Node
+    costs: Costs
     held: Sequence[Index]
     risk: Index | None
     target: float
@@ -62,10 +63,6 @@ class Optimiser:
     @property
     def indices(self) -> list[Index]:
         return list(dict.fromkeys([*self.held, *([self.risk] if self.risk else [])]))
-
-    def costs(self, x: Floats) -> tuple[Floats, Floats]:
-        cases = self.case.take(np.zeros(len(x), dtype=int)).with_values(self.box.named(x))
-        return cases[self.cost], cases[self.failure_cost]
 
     def _total(self, x: Floats) -> tuple[float, Floats]:
         points, widths = either_side(x, DIFFERENCE**1.5)
@@ -84,7 +81,7 @@ class Optimiser:
         """
         optima = self._local_optima(declared)
         count = max(1, sum(each.short <= MET for each in optima))
-        if method_is_guide:
+        if method_is_guide and not self.costs.are_fitted:
             return replace(optima[0], count=count)
         x = np.array([each.x for each in optima])
         if all(index.guides_well(x) for index in self.indices):
@@ -120,6 +117,7 @@ class Optimiser:
         x = ndtr(sobol_normals(count, 2 ** int(np.ceil(np.log2(_SURVEYED * count))), random)).T
         x = np.vstack([self.box.place_of(declared), np.zeros(count), np.ones(count), x])
         betas = {index: np.nan_to_num(index.surveyed(x), nan=-np.inf) for index in self.indices}
+        self.costs.learn(x)
         cost, loss = self.costs(x)
         totals = np.nan_to_num(cost + (loss * ndtr(-betas[self.risk]) if self.risk else 0), nan=np.inf)
         short = np.max([np.zeros(len(x)), *(self.target - betas[index] for index in self.held)], axis=0)
@@ -188,16 +186,21 @@ class Optimiser:
         for _ in range(_CORRECTIONS):
             for index in self.indices:
                 index.correct(x, np.inf if index is self.risk else self.target + _SLACK)
+            self.costs.refine(x)
             found = self._descend(x, reach)
             move, x = found.x - x, found.x
             mattering = [
                 each for each in self.indices if each is self.risk or each(x)[0] < self.target + _SLACK
             ]
-            if all(
-                abs(each(x)[0] - each(x - move)[0]) <= 3 * each.noise + MET
-                and (np.abs(move) <= each.steps / 2 + DIFFERENCE).all()
-                for each in mattering
-            ) and (mattering or not move.any()):
+            if (
+                all(
+                    abs(each(x)[0] - each(x - move)[0]) <= 3 * each.noise + MET
+                    and (np.abs(move) <= each.steps / 2 + DIFFERENCE).all()
+                    for each in mattering
+                )
+                and (mattering or np.abs(move).max() < _AT_REST)
+                and not self.costs.refine(x)
+            ):
                 return found
             reach, before = reach / (3 if move @ before < 0 else 1), move
         return Optimum(x, found.total, found.short, is_settled=False)

@@ -156,8 +156,9 @@ class Observed:
     def _modes(self, event: Problem | None, cases: Integers, frames: Frames, widely: Mask) -> Modes:
         """`event` has a row for each of `cases`. The points come back in standard normal space."""
         parts = [*([event] if event else []), *(Complement(each.take(cases)) for each in self.seen)]
+        if self.readings.residuals:
+            parts = [InFrames(each, frames) for each in parts]
         problem = AllOf.of(parts) if len(parts) > 1 else parts[0]
-        problem = InFrames(problem, frames) if self.readings.residuals else problem
         modes = searched(problem, widely, self.random)
         if widely.any():
             modes = explored(problem, modes, cases, self.random)

@@ -55,12 +55,14 @@ _NUMBERS_AT_ONCE = 2**20
 class LifeOptions:
     """What is wanted besides the curves: sensitivity factors, and a discounted pf.
 
-    `discounts` has a factor for each case and year. With `plain`, the model itself is sampled.
+    `discounts` has a factor for each case and year. With `plain`, the model itself is sampled. A curve that
+    is `only_plotted` stops at the asked error, without the larger sample that a single result gets.
     """
 
     drivers: bool = False
     discounts: Floats | None = None
     plain: bool = False
+    only_plotted: bool = False
 
     def take(self, cases: Integers) -> "LifeOptions":
         return self if self.discounts is None else replace(self, discounts=self.discounts[cases])
@@ -163,7 +165,7 @@ class _Curve(Integrand):
         if (
             lives.is_thorough
             and invariants.cases.size <= _MANY
-            and not (lives.is_costly or proposal.fit.shear)
+            and not (lives.is_costly or proposal.fit.shear or self.options.only_plotted)
         ):
             first = max(first, min(_AMPLE, int(_CALLS_IN_A_MOMENT / lives.stretches / invariants.cases.size)))
         tally = sample(self, proposal, effort, first, budget)

@@ -5,8 +5,9 @@ Given all other variables, let g be safe just where this variable X lies between
     P(g <= 0 | the others) = F(a) + 1 - F(b)
 
 Those two terms are its failing tails, here called its sides. They are formulas, so the survival of any number
-of pulses is one too. The limit a or b is solved for directly where g is linear in X, and numerically where g
-is only proven monotone. Without such a proof, X is sampled like the other variables.
+of pulses is one too. The limit a or b is solved for directly where g is linear in X. Where g is only proven
+monotone, it is found by inverting the formula, or else numerically. Without such a proof, X is sampled like
+the other variables.
 """
 
 import functools
@@ -16,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from howsafe.conditioning.life.inversion import solved_for
 from howsafe.distributions.marginals import Marginal
 from howsafe.formulas import operations as op
 from howsafe.formulas.branches import Branches
@@ -134,11 +136,18 @@ class IntegratedVariable:
                 -self._root(margin, self.marginal.quantile(-direction * _SCORE), -_REACH, _REACH)
             )
             return (chance, zero) if direction > 0 else (zero, chance)
-        # A quantile may take far longer than g, so the root is sought in the value, on a scale like the
-        # score.
         least, low, middle, high, greatest = (
             self.marginal.quantile(constant(x)) for x in (-_REACH, -1, 0, 1, _REACH)
         )
+        if (root := solved_for(symbol(self.name), margin, self.ranges)) is not None:
+            safest, worst = (greatest, least)[::direction]
+            at_safest, at_worst = (substituted([margin], {symbol(self.name): x})[0] for x in (safest, worst))
+            log_cdf = self._log_cdf(op.minimum(op.maximum(root, least), greatest))
+            chance = op.exp(log_cdf) if direction > 0 else -op.expm1(log_cdf)
+            chance = op.where(at_safest <= 0, 1, op.where(at_worst > 0, 0, chance))
+            return (chance, zero) if direction > 0 else (zero, chance)
+        # A quantile may take far longer than g, so the root is sought in the value, on a scale like the
+        # score.
         spread = -direction * op.maximum(high - low, 1e-9 * (greatest - least)) / 100
         ends = [_asinh((each - middle) / spread) for each in (least, greatest)][::-direction]
         value = op.minimum(op.maximum(middle + spread * op.sinh(_SCORE), least), greatest)

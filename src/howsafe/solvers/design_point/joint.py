@@ -48,19 +48,28 @@ class Planes:
 
 
 def joint_design_point(
-    margins: Sequence[Problem], steps: int, tolerance: float, search: Searching = search
+    margins: Sequence[Problem],
+    steps: int,
+    tolerance: float,
+    search: Searching = search,
+    reach: float = np.inf,
 ) -> Planes:
-    """From the median, and from elsewhere where that does not converge and no margin is proven safe."""
+    """From the median, and from elsewhere where that does not converge and no margin is proven safe.
+
+    A search of several margins is given up once both its point and its goal lie beyond the `reach`.
+    """
     size, dimension = margins[0].size, margins[0].dimension
     tolerance = max(tolerance, *map(tolerance_of, margins))
-    found = joint_search(margins, np.zeros((dimension, size)), steps, tolerance, search)
+    found = joint_search(margins, np.zeros((dimension, size)), steps, tolerance, search, reach)
     left = np.flatnonzero(~found.converged)
     if left.size:
         safe = np.any([margin.take(left).enclosure(LARGEST_INDEX)[0] > 0 for margin in margins], axis=0)
         found.least_distance[left[safe]], left = np.inf, left[~safe]
 
     def search_again(cases: Integers, start: Floats) -> None:
-        again = joint_search([margin.take(cases) for margin in margins], start, steps, tolerance, search)
+        again = joint_search(
+            [margin.take(cases) for margin in margins], start, steps, tolerance, search, reach
+        )
         again = replace(again, calls=again.calls + found.calls[cases])
         better = again.converged | (again.least_distance < found.least_distance[cases])
         for old, new in zip(vars(found).values(), vars(again).values(), strict=True):
@@ -103,10 +112,15 @@ def _beyond_opposed_planes(planes: Planes) -> list[Floats]:
 
 
 def joint_search(
-    margins: Sequence[Problem], start: Floats, steps: int, tolerance: float, search: Searching = search
+    margins: Sequence[Problem],
+    start: Floats,
+    steps: int,
+    tolerance: float,
+    search: Searching = search,
+    reach: float = np.inf,
 ) -> Planes:
     if len(margins) > 1:
-        return _iterated(margins, start, steps, tolerance)
+        return _iterated(margins, start, steps, tolerance, reach)
     # One margin has a search that allows for its curvature. Its plane may have the median behind it.
     found = search(margins[0], start, steps, tolerance)
     point, converged = np.nan_to_num(found.point), found.converged
@@ -165,7 +179,7 @@ def _is_empty(planes: _Linear, nearest: Floats, tolerance: float) -> Mask:
     return (planes.distances - np.einsum("mdc,dc->mc", planes.normals, nearest)).max(axis=0) > tolerance
 
 
-def _iterated(margins: Sequence[Problem], u: Floats, steps: int, tolerance: float) -> Planes:
+def _iterated(margins: Sequence[Problem], u: Floats, steps: int, tolerance: float, reach: float) -> Planes:
     size, here, cost = u.shape[1], _linearised(margins, u), sum(map(slope_cost, margins))
     cases, damping = np.arange(size), np.ones(size)
     found = Planes(u.copy(), here.normals.copy(), here.distances.copy(), damping < 0, 0 * damping, 0 * cases)
@@ -176,6 +190,7 @@ def _iterated(margins: Sequence[Problem], u: Floats, steps: int, tolerance: floa
         met = (stride < tolerance) & ~unmet & ~np.isnan(here.values).any(axis=0)
         # Planes that exclude each other may belong to margins that do not, but seldom after a few steps.
         ended = (stride < tolerance) | (unmet & (step > 2)) | (damping < _LEAST_DAMPING) | (step == steps)
+        ended |= np.minimum(radius, norm(goal)) > reach
         done = cases[ended]
         found.point[:, done], found.converged[done] = np.where(met, goal, u)[:, ended], met[ended]
         found.normals[..., done], found.distances[:, done] = (

@@ -181,8 +181,21 @@ class ResultOf:
     def reference_period(self) -> Node | None:
         return self.source.plan.analysis.period_of(self.result)
 
+    @property
+    def is_sampled(self) -> bool:
+        return self.source.plan.is_sampled
+
+    @property
+    def is_probability(self) -> bool:
+        return self.result == "pf" or self.result.startswith("pf_")
+
     def __call__(self, _: Any, *inputs: Any) -> Floats:
         return self.source(self.result, inputs)
+
+    def error(self, _: Any, *inputs: Any) -> Floats:
+        with shifted([self.source], self.source.shift + 1):
+            moved = self.source(self.result, inputs)
+        return moved - self.source(self.result, inputs)
 
 
 def upstream_of(formulas: Iterable[Node]) -> tuple[Upstream, ...]:
