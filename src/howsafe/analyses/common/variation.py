@@ -12,16 +12,21 @@ from howsafe.arrays import Floats, Integers
 from howsafe.conditioning.solution import Solution
 from howsafe.errors import InputError, nearest, shown
 from howsafe.formulas.compiler import Term
-from howsafe.formulas.graph import Node, symbols
+from howsafe.formulas.graph import Node, calls_out, symbols
 from howsafe.formulas.operations import ROOT_TWO_PI
 from howsafe.model.cases import Cases
 from howsafe.model.inputs import Fixed, Requirement, Swept
 from howsafe.model.model import Model
+from howsafe.model.random_formula import RandomFormula
 from howsafe.model.requirements import at_medians, violation
+from howsafe.solvers.design_point.inverse_form import inverse_form
 from howsafe.solvers.estimate import Estimate
 from howsafe.solvers.inverse import Gap, Inverse, meet_by_guide, meet_target
 from howsafe.solvers.methods import SAMPLING, Method
 from howsafe.status import Notes, Status, note, renumbered
+
+# From so many cases on, the time of a search is in its arithmetic, and a better start pays.
+_MANY = 64
 
 
 def free_parameter(setup: Setup, analysis: OfLimitState, name: str, beside: Sequence[Node] = ()) -> Term:
@@ -99,12 +104,29 @@ class Variation:
     ) -> Inverse:
         """The value of `name` at which beta is the target."""
         gap = self._gap(name, target, method)
+        if method == "form" and self.cases.size >= _MANY:
+            start = self._by_inverse_form(name, target, start)
         if method not in SAMPLING or self.evidence or method == "surrogate":
             return meet_target(gap, start, limits)
         guide = replace(self, cases=self.cases.in_context(exploratory=True))
         found = meet_by_guide(gap, guide._gap(name, target, "form"), start, limits)
         self.calls += guide.calls
         return found
+
+    def _by_inverse_form(self, name: str, target: Floats, start: Floats) -> Floats:
+        """A better start, where the limit state is a plain formula with one smooth surface."""
+        context = self.cases.context
+        if self.evidence or context.priors or context.envelopes or calls_out([self.formula]):
+            return start
+
+        def problem_at(value: Floats, which: Integers) -> RandomFormula:
+            np.add.at(self.calls, which, 1)
+            return self.cases.take(which).with_values({name: value}).random(self.formula)
+
+        first = self.cases.with_values({name: start}).random(self.formula)
+        if not (first.dimension and first.evaluation.has_gradient) or first.layout.has_branches:
+            return start
+        return inverse_form(problem_at, start, target)
 
     def _gap(self, name: str, target: Floats, method: Method) -> Gap:
         def gap(value: Floats, which: Integers) -> tuple[Floats, Floats]:

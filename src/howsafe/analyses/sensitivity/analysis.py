@@ -214,13 +214,13 @@ class Sensitivity(Sampling):
             count //= 2
         while rare and count < 8 * len(rare.points):
             count *= 2
+        # A prior may allow a few impossible values, which every other analysis leaves out too.
+        tolerated, found = TOLERATED * bool(self._priors), None
         while True:
-            # A prior may allow a few impossible values, which every other analysis leaves out too.
-            random, tolerated = np.random.default_rng([cases.seed, count]), TOLERATED * bool(self._priors)
-            found = sobol_indices(function, groups, rare, count, random, tolerated)
+            found = sobol_indices(function, groups, rare, cases.size, count, cases.seed, tolerated, found)
             calls += found.calls
             missed = found.largest_error > (np.inf if hurried else self.precision)
-            if not missed.any() or calls + 4 * found.calls > budget:
+            if not missed.any() or calls + 4 * found.points > budget:
                 return found, calls, missed
             count *= 4 if found.largest_error.max() > 1.7 * self.precision else 2
             if cases.model.axes and count * sum(map(len, groups)) > _MOST_NUMBERS:

@@ -3,6 +3,7 @@
 Where the output has a rare branch, half of the points go there, and each pair of points gets a weight.
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +17,8 @@ from howsafe.solvers.modes.rare_branches import RareBranches
 from howsafe.solvers.variance.moments import outweighs_sample, sobol_normals
 
 SCRAMBLES = 8
+# The most outputs to keep for a larger sample, and to compute in one call.
+_MOST_KEPT, _AT_ONCE = 2**24, 2**14
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,10 @@ class Indices:
     first_error: Floats
     total_error: Floats
     calls: int
+    points: int  # those of this sample, with the ones that were known
     undefined: Mask
     heavy: Mask
+    outputs: list[Floats]  # (sets, cases, points) for each scramble, if they can be used again
 
     @property
     def largest_error(self) -> Floats:
@@ -45,11 +50,17 @@ def sobol_indices(
     function: Output,
     groups: Sequence[Sequence[int]],
     rare: RareBranches | None,
+    cases: int,
     count: int,
-    random: np.random.Generator,
+    seed: int,
     tolerated: float = 0.0,
+    before: Indices | None = None,
 ) -> Indices:
-    """Groups partition the axes. A `tolerated` share of the points may have no value, and is left out."""
+    """Groups partition the axes. A `tolerated` share of the points may have no value, and is left out.
+
+    A Sobol' sequence can be continued, so the outputs of a smaller sample from `before` are used again.
+    """
+    outputs: list[Floats] = []
     dimension, found, calls = sum(map(len, groups)), [], 0
     samples: list[Floats] = []
     weights: list[Floats] = []
@@ -57,12 +68,20 @@ def sobol_indices(
     gaps: Floats = np.zeros(1)
     for scramble in range(SCRAMBLES):
         progress.report(scramble / SCRAMBLES)
-        both = sobol_normals(max(2 * dimension, 1), count, random)[:, None]
+        both = sobol_normals(max(2 * dimension, 1), count, np.random.default_rng([seed, scramble]))[:, None]
         first, second = both[0 : 2 * dimension : 2], both[1::2]
         first = rare.moved(first) if rare else first
         points = partial(_point_sets, first, second, members, rare is not None)
-        y = np.stack([function(u) for u in points()])
-        gaps, calls = gaps + ~np.isfinite(y) @ np.ones(count) / count, calls + len(y) * count
+        known = before.outputs[scramble] if before and before.outputs else None
+        done = 0 if known is None else known.shape[2]
+        y = _at_all(function, (u[:, :, done:] for u in points()), cases)
+        calls += len(y) * (count - done)
+        y = y if known is None else np.concatenate([known, y], axis=2)
+        if (
+            not rare and SCRAMBLES * y.size <= _MOST_KEPT
+        ):  # which points go to a branch depends on their count
+            outputs.append(y)
+        gaps = gaps + ~np.isfinite(y) @ np.ones(count) / count
         rows = _complete_rows(y)
         y = np.nan_to_num(np.take_along_axis(y, rows[None], axis=2), posinf=0, neginf=0)
         if rare:
@@ -87,8 +106,30 @@ def sobol_indices(
     std = np.sqrt(squares.sum(axis=1) / weight.sum(axis=1))
     heavy = outweighs_sample(squares) & ~np.isnan(total).any(axis=1)
     return Indices(
-        mean * blank, std * blank, first_order, total, errors[0], errors[1], calls, undefined, heavy
+        mean * blank,
+        std * blank,
+        first_order,
+        total,
+        errors[0],
+        errors[1],
+        calls,
+        SCRAMBLES * len(y) * count,
+        undefined,
+        heavy,
+        outputs,
     )
+
+
+def _at_all(function: Output, sets: Iterator[Floats], cases: int) -> Floats:
+    """(sets, cases, points). Small sets are joined, since an upstream analysis is far
+    quicker in large batches.
+    """
+    first = next(sets)
+    together, parts = max(1, _AT_ONCE // (first.shape[2] * cases)), list[Floats]()
+    sets = itertools.chain([first], sets)
+    while some := list(itertools.islice(sets, together)):
+        parts += np.split(function(np.concatenate(some, axis=2)), len(some), axis=1)
+    return np.stack(parts)
 
 
 def _complete_rows(y: Floats) -> Integers:
