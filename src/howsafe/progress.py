@@ -3,11 +3,14 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 Listener = Callable[[str, float], None]
 
 # The listener, the name of the work, and the span of the whole that the current step covers.
 _current: ContextVar[tuple[Listener, str, float, float] | None] = ContextVar("progress", default=None)
+
+_receiver: ContextVar[Callable[[str, Any], None] | None] = ContextVar("results", default=None)
 
 
 @contextmanager
@@ -42,3 +45,18 @@ def report(share: float) -> None:
     if state := _current.get():
         listener, name, start, span = state
         listener(name, start + span * min(share, 1))
+
+
+@contextmanager
+def receiving(receiver: Callable[[str, Any], None]) -> Iterator[None]:
+    """The receiver gets the name and the dataset of each analysis as it ends."""
+    token = _receiver.set(receiver)
+    try:
+        yield
+    finally:
+        _receiver.reset(token)
+
+
+def finished(name: str, dataset: Any) -> None:
+    if receiver := _receiver.get():
+        receiver(name, dataset)

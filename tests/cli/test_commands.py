@@ -190,3 +190,30 @@ def test_the_progress_bar_shows_on_a_terminal_and_never_in_a_pipe():
     assert b"50%" in os.read(screen, 100_000)
     os.close(screen)
     os.close(terminal)
+
+
+RESULTS_AS_THEY_END = """
+import howsafe
+from howsafe.cli import terminal
+terminal._LONG_SECONDS = 0
+first = {"kind": "reliability", "limit_state": "3 - x", "method": "form", "target_beta": 2.5}
+with terminal.progress_bar():
+    variables = {"x": {"dist": "normal", "mean": 0, "std": 1}}
+    howsafe.run({"variables": variables, "analyses": {"first": first, "second": first}})
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_long_run_shows_each_result_as_it_ends():
+    screen, terminal = os.openpty()
+    options = {"TERM": "xterm", "NO_COLOR": "1", "COLUMNS": "200"}
+    subprocess.run(
+        [sys.executable, "-c", RESULTS_AS_THEY_END], stderr=terminal, env=os.environ | options, check=True
+    )
+    os.set_blocking(screen, False)
+    shown = os.read(screen, 100_000).decode()
+    os.close(screen)
+    os.close(terminal)
+    assert "first" in shown
+    assert "beta 3.000" in shown

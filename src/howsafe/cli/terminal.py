@@ -17,7 +17,7 @@ from howsafe.cli.text import printable
 from howsafe.report.stored import sections, warnings_of
 from howsafe.report.summary import summary
 from howsafe.report.text_table import TextTable, legends
-from howsafe.report.verdict import findings, overall
+from howsafe.report.verdict import finding_of, findings, overall
 
 _COLOURS = {
     "ok": "green",
@@ -30,6 +30,7 @@ _COLOURS = {
     "intolerable": "red",
 }
 _QUIET_SECONDS = 1.0  # a bar for shorter work would only flicker
+_LONG_SECONDS = 3.0
 _WIDEST = 120  # the eye loses a longer row
 _WIDTH_IN_A_PIPE = 100
 
@@ -114,9 +115,21 @@ def _table(table: TextTable, width: int) -> Iterator[Text]:
             yield Text("  " + "─" * (min(start + sizes[-1], width) - 2), "dim")
 
 
+def _in_one_line(name: str, dataset: xr.Dataset) -> Text:
+    found = finding_of(name, dataset, brief=True)
+    parts = [*(f"{label} {value}" for label, value in found.figures), *filter(None, [found.verdict])]
+    if found.warnings or found.slips:
+        parts.append("with warnings, which follow at the end")
+    status = (found.status, _COLOURS[found.status])
+    return Text.assemble((printable(name), "bold"), " (", status, "): ", printable(", ".join(parts)))
+
+
 @contextmanager
 def progress_bar() -> Iterator[None]:
-    """On standard error, once the work has taken a moment, and never in a pipe."""
+    """On standard error, once the work has taken a moment, and never in a pipe.
+
+    In a long run, a line above the bar sums up each analysis that has ended.
+    """
     console = Console(stderr=True)
     if not (console.is_terminal and console.file.isatty()):  # FORCE_COLOR makes a pipe pass for one
         yield
@@ -133,10 +146,14 @@ def progress_bar() -> Iterator[None]:
     ) as bar:
         task = bar.add_task("", total=1, visible=False)
 
+        ended: list[tuple[str, xr.Dataset]] = []
+
         def update(name: str, share: float) -> None:
+            while ended and time.monotonic() - start > _LONG_SECONDS:
+                console.print(_in_one_line(*ended.pop(0)))
             bar.update(
                 task, description=name, completed=share, visible=time.monotonic() - start > _QUIET_SECONDS
             )
 
-        with progress.listening(update):
+        with progress.listening(update), progress.receiving(lambda *result: ended.append(result)):
             yield

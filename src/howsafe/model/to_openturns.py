@@ -167,6 +167,10 @@ class _ByFormulas(ot.PythonDistribution):
     def computeQuantile(self, probability: float, tail: bool = False) -> list[float]:
         return [self._at(self.marginal.quantile, special.ndtri(probability) * (-1 if tail else 1))]
 
+    def computeScalarQuantile(self, probability: float, tail: bool = False) -> float:
+        """Without it, OpenTURNS would search the distribution function for each point."""
+        return self.computeQuantile(probability, tail)[0]
+
     def getRealization(self) -> list[float]:
         return [self._at(self.marginal.quantile, ot.DistFunc.rNormal())]
 

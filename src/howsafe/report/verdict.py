@@ -42,10 +42,10 @@ class Finding:
 
 def findings(tree: xr.DataTree, brief: bool = True) -> list[Finding]:
     """`brief` is for a terminal: the results go by their names, and there is no sentence."""
-    return [_finding(name, dataset, brief) for name, dataset in sections(tree)]
+    return [finding_of(name, dataset, brief) for name, dataset in sections(tree)]
 
 
-def _finding(name: str, dataset: xr.Dataset, brief: bool) -> Finding:
+def finding_of(name: str, dataset: xr.Dataset, brief: bool) -> Finding:
     verdict, remarks = _judged(dataset)
     at, which = governing_case(dataset)
     if brief and at and which == "the least safe":

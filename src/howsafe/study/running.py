@@ -49,7 +49,8 @@ def _run(study: Loaded, resources: Resources) -> xr.DataTree:
             "a Python object is called in this process only; for workers, name its file under [functions]"
         )
     priors = {name for plan in study.plans.values() for name in plan.priors}
-    draws, groups = learn(study.learning, study.loading.scope.model, priors, study.seed, out)
+    with progress.step(0, len(study.plans), "learning from the observations"):
+        draws, groups = learn(study.learning, study.loading.scope.model, priors, study.seed, out)
     for source in study.upstream:
         source.draws = draws
     datasets: dict[str, xr.Dataset] = {}
@@ -66,6 +67,7 @@ def _run(study: Loaded, resources: Resources) -> xr.DataTree:
             datasets[name] = labelled(plan, outcome, study.loading, datasets)
             if study.loading.own_functions:
                 datasets[name] = _with_failed_calls(datasets[name], resources)
+        progress.finished(name, datasets[name])
     datasets = {name: datasets[name] for name in study.plans}
     # An analysis may have taken the name that ArviZ looks for.
     datasets |= {f"{name}_samples" if name in datasets else name: group for name, group in groups.items()}

@@ -347,3 +347,31 @@ PROOF = {"survived": "R * (1 - k * t) - 2"}
 def test_refusals(changes, words):
     with pytest.raises(howsafe.InputError, match=words):
         life(**changes)
+
+
+@pytest.mark.parametrize("years", [40, 400, {"sweep": [30, 60]}])
+def test_a_life_with_nothing_renewed_or_integrated_has_the_pf_of_the_closed_form_in_each_year(years):
+    # The correlation keeps both variables from being integrated over, so the year is found by bisection.
+    tables = {
+        "parameters": {"t": 0, "n": years},
+        "variables": {"R": normal(10, 1), "S": normal(4, 1)},
+        "correlations": [{"between": ["R", "S"], "pearson": 0.3}],
+        "analyses": {
+            "a": {"kind": "lifetime", "limit_state": "R - S - 3 * t / n", "time": "t", "years": "n", "age": 5}
+        },
+    }
+    found = howsafe.run(tables)["a"]
+    assert found.attrs["status"] == "ok"
+    lengths = np.ravel(found["n"] if isinstance(years, dict) else years).astype(int)
+    for row, last in enumerate(lengths):
+        failed = ndtr((3 * np.arange(5, last + 1) / last - 6) / np.sqrt(1.4))
+        pf, cov = (
+            found[x].values.reshape(len(lengths), -1)[row, 5:last] for x in ("pf_annual", "pf_annual_cov")
+        )
+        scores = (pf / (np.diff(failed) / (1 - failed[:-1])) - 1) / cov
+        assert np.abs(scores).max() < 4.5
+        assert 0.6 < scores.std() < 1.4
+        assert found["pf"].values.ravel()[row] == pytest.approx(failed[-1] - failed[0], rel=0.03)
+    assert found["alpha_late"].values.reshape(-1, 2)[0] == pytest.approx([0.59, -0.59], abs=0.03)
+    # Year by year, 400 samples of failure in each year would take more calls than this.
+    assert found["calls"].max() < 400 * lengths.max() ** 2 or lengths.max() < 100

@@ -49,6 +49,8 @@ _COV_OF_A_DRAW = 0.15
 _USUAL_VARIANCE, _MOST_CALLS = 5000, 6e8
 # The most numbers in the design points of all years of a block of cases.
 _NUMBERS_AT_ONCE = 2**20
+# The lives in one block where each is reduced to its year of failure.
+_BY_YEAR_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,13 @@ class _Curve(Integrand):
     def __init__(self, lives: Lives, options: LifeOptions, effort: Effort) -> None:
         self.lives, self.options, self.effort = lives, options, effort
         self.rows = 2 * lives.life.horizon + 6 * len(lives.invariants.variables) * options.drivers
-        self.drivers = Drivers(lives)
+        self.drivers, self._is_by_year = Drivers(lives), False
+
+    @property
+    def most_points(self) -> int:
+        if self._is_by_year and self.lives.invariants.cases.size == 1:
+            return _BY_YEAR_AT_ONCE
+        return max(super().most_points, 8 * self.lives.life.horizon * self._is_by_year)
 
     def terms(self, cases: Integers, u: Floats, random: np.random.Generator, fitting: bool) -> Terms:
         lives = self.lives
@@ -125,10 +133,18 @@ class _Curve(Integrand):
         for bands in lives.thin_bands:
             u, more = bands.widened(cases, u)
             log_weights = log_weights + more
-        values, logs, history = lives.run(cases, u, random, recorded)
+        form = None
+        if lives.failure_year and self._is_by_year:
+            values, logs = lives.likelihood(cases, u, random)
+            form, history = (
+                lives.failure_years(cases, values, u.shape[2]),
+                lives.failure_year.histories(len(cases)),
+            )
+        else:
+            values, logs, history = lives.run(cases, u, random, recorded)
         logs = logs + log_weights
         standing, scores = lives.standing(history), history.scores
-        groups = {"annual": Ratios(history.first, standing)}
+        groups = {"annual": Ratios(history.first, standing, form)}
         if fitting:
             if scores is None:
                 return Terms(logs, groups)
@@ -137,12 +153,15 @@ class _Curve(Integrand):
         cumulative = history.first * lives.assessed(cases)[:, :, None]
         if self.options.discounts is not None:
             discounted = np.einsum("ycn,cy->cn", cumulative, self.options.discounts[cases])
-            groups["discounted"] = Ratios(discounted[None], now)
+            groups["discounted"] = Ratios(discounted[None], now, form)
         for year in range(1, len(cumulative)):
             cumulative[year] += cumulative[year - 1]
-        groups |= {"cumulative": Ratios(cumulative, now), "undefined": Ratios(history.undefined[None], now)}
+        groups |= {
+            "cumulative": Ratios(cumulative, now, form),
+            "undefined": Ratios(history.undefined[None], now, form),
+        }
         if self.options.drivers:
-            groups |= self.drivers.groups(cases, values, history, now)
+            groups |= self.drivers.groups(cases, values, history, now, form)
         return Terms(logs, groups)
 
     def needs_precision(self, cases: Integers, ratios: Floats, denominators: Floats) -> Mask:
@@ -168,6 +187,14 @@ class _Curve(Integrand):
             and not (lives.is_costly or proposal.fit.shear or self.options.only_plotted)
         ):
             first = max(first, min(_AMPLE, int(_CALLS_IN_A_MOMENT / lives.stretches / invariants.cases.size)))
+        if (
+            lives.failure_year
+            and lives.is_thorough
+            and effort.max_calls is None
+            and lives.bisection_holds(proposal, effort.generator(15))
+        ):
+            self._is_by_year, first = True, max(first, 4 * lives.life.horizon)
+            budget = max(budget, int(_USUAL_VARIANCE / effort.cov**2 * max(1, lives.life.horizon / 100)))
         tally = sample(self, proposal, effort, first, budget)
         return self._summary(tally)
 

@@ -39,23 +39,29 @@ class Drivers:
         )
 
     def groups(
-        self, cases: Integers, values: Mapping[str, Any], history: History, now: Floats
+        self, cases: Integers, values: Mapping[str, Any], history: History, now: Floats, form: Integers | None
     ) -> dict[str, Ratios]:
         """The first two moments of the scores: among the failures of both years, and among
         what stands `now`.
         """
+
+        def of_each_life(terms: Floats) -> Floats:
+            return terms if form is None else np.take_along_axis(terms, form, axis=1)
+
+        now = of_each_life(now[0])[None]
         once = {name: values[str(score_of(name).name)] for name in self._once}
         of_all = np.reshape(list(once.values()), (len(once), *now.shape[1:]))
         groups: dict[str, Ratios] = {"standing": Ratios(_moments(of_all) * now, now)}
         for name, year in zip(_STAGES, self.years[:, cases], strict=True):
-            loss = history.first[year, np.arange(len(cases))]
+            loss = of_each_life(history.first[year, np.arange(len(cases))])
             groups[name] = Ratios(_moments(self._scores(once, history, year)) * loss, loss[None])
         return groups
 
     def _scores(self, once: Mapping[str, Floats], history: History, years: Integers) -> Floats:
         """Of each variable at a failure in each case's year, as (variables, cases, n)."""
         lives, invariants = self.lives, self.lives.invariants
-        assert history.scores is not None
+        if history.scores is None:  # nothing is renewed or integrated over
+            return np.array([once[name] for name in invariants.variables])
         *renewed, chance = history.scores[years, :, np.arange(len(years))].swapaxes(0, 1).astype(float)
         scores = dict(once)
         scores |= zip(

@@ -70,13 +70,7 @@ class IntegratedVariable:
             model.dependence.among([name, x]) for x in others
         ):
             return None
-        ranges = dict(inputs)
-        for each in variables:
-            reach = np.float64(_REACH if each == name else PROVEN_RADIUS)
-            ranges[each] = enclose(
-                [model.variables[each].quantile(_SCORE)], ranges | {"integrated:": (-reach, reach)}
-            )[0]
-        return cls(name, model.variables[name], ranges)
+        return cls(name, model.variables[name], ranges_of(model, variables, inputs, name))
 
     def sides(self, margin: Node) -> Sides | None:
         """Those of the event margin <= 0. None unless that event is proven to be the
@@ -99,7 +93,7 @@ class IntegratedVariable:
         holds = functools.reduce(op.minimum, [x <= 0 for x in margins if x not in {*own}] or [constant(1)])
         if not own:
             return constant(0), holds
-        directions = {self._direction(each) for each in own}
+        directions = {direction_of(each, self.name, self.ranges) for each in own}
         parts = [self._of_margin(each) for each in own]
         found = [each for each in parts if each is not None]
         if len(found) < len(parts) or (len(own) > 1 and directions not in ({1}, {-1})):
@@ -107,20 +101,12 @@ class IntegratedVariable:
         below, above = (functools.reduce(op.minimum, [each[side] for each in found]) for side in (0, 1))
         return (below if below.value == 0 else op.where(holds, below, 0)), op.where(holds, above, 0)
 
-    def _slope(self, margin: Node) -> Node | None:
-        leaf = [symbol(self.name)]
-        nodes = {*depending_on(margin, leaf)}
-        chooses = any(node.operation is op.where and node.arguments[0] in nodes for node in nodes)
-        slopes = None if chooses or jumps(margin, leaf) else gradient(margin, leaf)
-        return slopes[0] if slopes else None
-
-    def _direction(self, margin: Node) -> int:
-        slope = self._slope(margin)
-        least, greatest = (np.nan, np.nan) if slope is None else enclose([slope], self.ranges)[0]
-        return 1 if least >= 0 else -1 if greatest <= 0 else 0
-
     def _of_margin(self, margin: Node) -> Sides | None:
-        slope, direction, zero = self._slope(margin), self._direction(margin), constant(0)
+        slope, direction, zero = (
+            _slope(margin, self.name),
+            direction_of(margin, self.name, self.ranges),
+            constant(0),
+        )
         # Rounding would decide on which side of a root a count lies.
         if slope is not None and self.name not in symbols(slope) and not self.marginal.family.discrete:
             at_zero = substituted([margin], {symbol(self.name): zero})[0]
@@ -170,6 +156,33 @@ class IntegratedVariable:
             if node.operation is op.log_ndtr and node.arguments[0].operation is op.ndtri_exp
         }
         return substituted([found], undone)[0] + op.where(self.marginal.possible, 0, np.nan)
+
+
+def ranges_of(
+    model: Model, variables: Sequence[str], inputs: Mapping[str, Range], integrated: str = ""
+) -> dict[str, Range]:
+    """Those of the inputs and the variables, within which a proof must hold."""
+    ranges = dict(inputs)
+    for each in variables:
+        reach = np.float64(_REACH if each == integrated else PROVEN_RADIUS)
+        quantile = model.variables[each].quantile(_SCORE)
+        ranges[each] = enclose([quantile], ranges | {"integrated:": (-reach, reach)})[0]
+    return ranges
+
+
+def _slope(margin: Node, name: str) -> Node | None:
+    leaf = [symbol(name)]
+    nodes = {*depending_on(margin, leaf)}
+    chooses = any(node.operation is op.where and node.arguments[0] in nodes for node in nodes)
+    slopes = None if chooses or jumps(margin, leaf) else gradient(margin, leaf)
+    return slopes[0] if slopes else None
+
+
+def direction_of(margin: Node, name: str, ranges: Mapping[str, Range]) -> int:
+    """1 or -1 where the margin is proven never to fall or never to rise with that symbol, and else 0."""
+    slope = _slope(margin, name)
+    least, greatest = (np.nan, np.nan) if slope is None else enclose([slope], ranges)[0]
+    return 1 if least >= 0 else -1 if greatest <= 0 else 0
 
 
 def _greatest(chances: list[Node]) -> Node:

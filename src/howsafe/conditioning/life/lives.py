@@ -17,13 +17,14 @@ from scipy.special import ndtri
 
 from howsafe.arrays import Floats, Integers
 from howsafe.conditioning.evidence.time_invariants import TimeInvariants
-from howsafe.conditioning.life.integrated_variable import IntegratedVariable, Sides
+from howsafe.conditioning.life.failure_year import FailureYear
+from howsafe.conditioning.life.integrated_variable import IntegratedVariable, Sides, direction_of, ranges_of
 from howsafe.conditioning.life.paths import History, Paths
 from howsafe.conditioning.life.renewals import RenewalProcess, renewal_processes
 from howsafe.conditioning.life.thin_bands import ThinBands, thin_bands
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import Node, Program, calls_out, constant, symbols
-from howsafe.formulas.interval_arithmetic import Range
+from howsafe.formulas.interval_arithmetic import Range, enclose
 from howsafe.model.cases import Cases
 from howsafe.model.inputs import Renewal
 from howsafe.model.model import Model, margins_in, readings_in, score_of
@@ -121,6 +122,12 @@ class Lives:
         self._proposals = [self._proposal_of(process) for process in self.processes]
         self.stretches = life.horizon * (1 + sum(rates[process.variables[0]] for process in self.processes))
         self.calls = np.zeros(cases.size, dtype=int)
+        self.failure_year: FailureYear | None = None
+        if self.changes and not (renewed or self.integrated or self.is_costly or self.thin_bands):
+            ranges = ranges_of(model, used, self._input_ranges(cases))
+            is_defined = not np.isnan(enclose([life.limit_state], ranges)[0]).any()
+            if is_defined and direction_of(life.limit_state, life.time, ranges) < 0:
+                self.failure_year = FailureYear(Program([formula]), life.time, life.horizon)
 
     def _locate(self) -> None:
         """Finds the modes of g in some years, the stages. `stage_of` gives each year its nearest stage."""
@@ -224,6 +231,17 @@ class Lives:
         self, cases: Integers, u: Floats, random: np.random.Generator, recorded: bool
     ) -> tuple[dict[str, Any], Floats, History]:
         """Simulates a life at each point. Gives the values there, the log likelihood, and the histories."""
+        values, logs = self.likelihood(cases, u, random)
+        mixtures = [each.of(cases) for each in self._proposals]
+        found = self._paths.run(values, logs.shape, self.life.horizon, mixtures, random, recorded)
+        self.calls[cases] += found.calls * u.shape[2]
+        arrays = {x: y.reshape(*y.shape[:-1], *logs.shape) for x, y in vars(found).items() if np.ndim(y)}
+        return values, logs, replace(found, **arrays)
+
+    def likelihood(
+        self, cases: Integers, u: Floats, random: np.random.Generator
+    ) -> tuple[dict[str, Any], Floats]:
+        """The values at each point, and the log likelihood."""
         values, logs = self.invariants.values(cases, u)
         logs = logs + self._likelihood(values)[0] + self._left(values)[0]
         for name, sides in self.detections.items():
@@ -235,11 +253,20 @@ class Lives:
             values[str(score_of(name).name)] = -ndtri(
                 np.clip(above + passed * random.random(logs.shape), 1e-300, 1 - 1e-16)
             )
-        mixtures = [each.of(cases) for each in self._proposals]
-        found = self._paths.run(values, logs.shape, self.life.horizon, mixtures, random, recorded)
-        self.calls[cases] += found.calls * u.shape[2]
-        arrays = {x: y.reshape(*y.shape[:-1], *logs.shape) for x, y in vars(found).items() if np.ndim(y)}
-        return values, logs, replace(found, **arrays)
+        return values, logs
+
+    def failure_years(self, cases: Integers, values: Mapping[str, Any], count: int) -> Integers:
+        assert self.failure_year is not None
+        self.calls[cases] += self.failure_year.steps * count
+        return self.failure_year.of(values, self.years[cases], count)
+
+    def bisection_holds(self, proposal: DenseProposal, random: np.random.Generator) -> bool:
+        """Checks the proof behind it: lives that are followed year by year must fail in the same years."""
+        cases = random.permutation(len(self.years))[:8]
+        u = proposal.of(cases).draw(_CHECKED_POINTS, random)
+        values, _, history = self.run(cases, u, random, False)
+        followed = np.where(history.first.any(axis=0), history.first.argmax(axis=0), self.life.horizon)
+        return np.array_equal(followed, self.failure_years(cases, values, _CHECKED_POINTS))
 
     def adapt(self, cases: Integers, scores: Floats, importance: Floats, random: np.random.Generator) -> None:
         """Fits the proposals of the renewed variables to their scores at failure, (years, variables, cases,

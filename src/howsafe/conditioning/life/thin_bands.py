@@ -34,6 +34,7 @@ from howsafe.solvers.problem import slopes
 
 # In standard deviations: a narrower band is thin; and the bands of all years together gain this much.
 _THIN, _ADDED = 0.003, 0.5
+_USUAL_YEARS = 100
 # A band with less probability than this needs no samples.
 _NEGLIGIBLE = 1e-13
 _SECANT_STEPS, _DIFFERENCE = 8, 1e-4
@@ -66,7 +67,7 @@ class ThinBands:
         direction, s = self.direction[cases, :, None], np.einsum("cd,cdn->cn", self.normal[cases], u)
         edges = self._edges(cases, u - s[:, None] * direction)
         widths = np.diff(edges, axis=0)
-        is_thin = (widths > 0) & (widths < _THIN)
+        is_thin = (widths > 0) & (widths < _thin_below(self.age, self.years)[cases, None])
         gains = _ADDED * is_thin / is_thin.sum(axis=0)
         # What the bands gain is taken from the interval behind them, which failed before the age.
         target = np.concatenate([edges, edges[-1:] + 2 * _ADDED])
@@ -100,6 +101,11 @@ class ThinBands:
         years = np.arange(1, self.years.max() + 1)[:, None, None]
         ahead = np.stack([h(values, year) / np.where(fall > 0, fall, np.nan) for year in years])
         return (s + _failed_by(ahead, self.age[cases, None], self.years[cases, None]))[::-1]
+
+
+def _thin_below(age: Integers, years: Integers) -> Floats:
+    """All bands of a long life are narrow, and its sample is larger to suit."""
+    return _THIN * np.minimum(1, _USUAL_YEARS / (years - age))
 
 
 def _failed_by(ahead: Floats, age: Integers, last: Integers) -> Floats:
@@ -146,7 +152,7 @@ def _of_margin(
         h = invariants.problem(margin, every_year).values(point.T[:, rows, None]).reshape(cases.size, -1)
         edges = _failed_by(h.T / fall, age, years) + found.beta
         widths = -np.diff(edges, axis=0, prepend=edges[:1])
-        is_thin: Mask = (widths > 0) & (widths < _THIN) & found.converged
+        is_thin: Mask = (widths > 0) & (widths < _thin_below(age, years)) & found.converged
         masses = np.where(is_thin, widths * density.function(edges), 0)
         if not (masses > _NEGLIGIBLE).any():
             break

@@ -79,7 +79,7 @@ def adapt(
 
 def _importance(sums: Sums, cases: Integers, errors: Floats, terms: Ratios) -> tuple[Floats, Floats]:
     """The scale of each numerator, and each point's part in the errors. The least precise rows count most."""
-    numerator, denominator = terms
+    numerator, denominator, _ = terms
     with np.errstate(all="ignore"):
         emphasis = np.sqrt(errors / errors.max(axis=0))
         of_numerator, of_denominator = (

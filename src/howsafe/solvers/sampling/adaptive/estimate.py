@@ -55,13 +55,13 @@ def _sizes(tally: Tally, block: Block, scales: Floats, is_needed: np.ndarray) ->
 
     A row's mean is taken from the first block that saw it, and kept in `scales`, so that all blocks compare.
     """
-    sums, cases, (numerator, denominator) = tally.first, block.cases, block.terms.first
+    sums, cases, (numerator, denominator, form) = tally.first, block.cases, block.terms.first
     with np.errstate(all="ignore"):
         new = np.nan_to_num(tally.samples[cases] / sums.numerator[:, cases], posinf=0, neginf=0)
     scales[:, cases] = np.where(scales[:, cases] == 0, new, scales[:, cases])
     sizes = np.abs(np.einsum("rcn,rc->cn", numerator, scales[:, cases] * is_needed))
     sizes /= is_needed.sum(axis=0).clip(1)[:, None]
-    if denominator is None:
-        return sizes
-    of_denominator = tally.samples[cases] / np.maximum(np.abs(sums.denominator[-1, cases]), 1e-300)
-    return sizes + np.abs(denominator[-1]) * of_denominator[:, None]
+    if denominator is not None:
+        of_denominator = tally.samples[cases] / np.maximum(np.abs(sums.denominator[-1, cases]), 1e-300)
+        sizes = sizes + np.abs(denominator[-1]) * of_denominator[:, None]
+    return sizes if form is None else np.take_along_axis(sizes, form, axis=1)

@@ -16,10 +16,14 @@ class Ratios(NamedTuple):
     """The terms of some ratios, one in each row. The numerator has the shape (rows, cases, n).
 
     The denominator has that shape too, or a single row for all. Without one, each row is a plain mean.
+
+    If the terms take only a few forms, the last axis may list those forms in place of the points. `form` then
+    gives the form of each point, as (cases, n). That is allowed in the final sample only.
     """
 
     numerator: Floats
     denominator: Floats | None = None
+    form: Integers | None = None
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,11 @@ class Sums:
         return self._sums[2]
 
     def add(self, cases: Integers, weights: Floats, terms: Ratios) -> None:
-        numerator, denominator = terms
+        numerator, denominator, form = terms
+        if form is not None:
+            assert denominator is not None
+            self._sums[:, :, cases] += _by_form(weights, numerator, denominator, form)
+            return
         sums, step = np.empty((5, *numerator.shape[:2])), max(1, _NUMBERS_IN_CACHE // weights.size)
         for first in range(0, len(numerator), step):
             rows = slice(first, first + step)
@@ -62,6 +66,17 @@ class Sums:
     def cov(self) -> Floats:
         """NaN for a row in which nothing was seen."""
         return self.error / np.abs(self.ratio)
+
+
+def _by_form(weights: Floats, a: Floats, b: Floats, form: Integers) -> Floats:
+    """The five sums, from the sums of the weights and of their squares for each form."""
+    size, count = a.shape[1:]
+    places = (form + count * np.arange(size)[:, None]).ravel()
+    w, squares = (
+        np.bincount(places, x.ravel(), size * count).reshape(size, -1) for x in (weights, weights**2)
+    )
+    parts = ((a, w), (a * a, squares), (b, w), (b * b, squares), (a * b, squares))
+    return np.array(np.broadcast_arrays(*(np.vecdot(terms, each) for terms, each in parts)))
 
 
 class Tally:
