@@ -1,6 +1,7 @@
-"""Whole commands beside an earlier release: python benchmarks/release.py CHECKOUT [learning] [report]
+"""Whole commands beside an earlier release: python benchmarks/release.py CHECKOUT [PART ...]
 
-CHECKOUT is a clone at that release, which runs with the libraries installed here.
+CHECKOUT is a clone at that release, which runs with the libraries installed here. The parts are `studies`,
+`hard`, `workbooks`, `lives`, `learning` and `report`.
 """
 
 import os
@@ -9,7 +10,17 @@ import sys
 import tempfile
 from pathlib import Path
 
+from long_studies import COST_OF_A_LIFE, EIGHT_INSPECTIONS, long_life, long_workbook
+
 HERE = Path(__file__).parent.parent
+PATIENCE = 120
+WHOLE = (
+    "data-to-risk",
+    "learning/existing-roof",
+    "learning/society",
+    "existing/welded-detail",
+    "office-frame",
+)
 # A change to each study that adds one observation.
 ONE_MORE = {
     "occupancy": [("4, 3, 3, 6,", "4, 3, 3, 6, 9,"), ("3, 3, 3, 3,\n]", "3, 3, 3, 3, 3,\n]")],
@@ -26,8 +37,14 @@ def seconds(checkout, folder, *arguments):
     }
     folder.mkdir(exist_ok=True)
     start, command = os.times(), [sys.executable, "-m", "howsafe", *arguments]
-    done = subprocess.run(command, cwd=folder, env=os.environ | places, capture_output=True, text=True)
-    assert done.returncode < 2, done.stderr  # 1 is for a criterion that is not met
+    try:
+        done = subprocess.run(
+            command, cwd=folder, env=os.environ | places, capture_output=True, text=True, timeout=PATIENCE
+        )
+        assert done.returncode < 2, done.stderr
+        print("  a result is in doubt:" * done.returncode, end="")
+    except subprocess.TimeoutExpired:
+        print(f"  stopped after {PATIENCE} s:", end="")
     end = os.times()
     return end.elapsed - start.elapsed, sum(end[2:4]) - sum(start[2:4])
 
@@ -37,6 +54,43 @@ def compared(job, ours, theirs):
         f"{a:.1f} s against {b:.1f} s, {a / b:.2f}" for a, b in zip(ours, theirs, strict=True)
     )
     print(f"{job}: {clock}; of the processors {processors}", flush=True)
+
+
+def run(checkout, scratch, study):
+    """With a new output folder, so that nothing is resumed. Compiled code is kept from run to run."""
+    folder = scratch / ("ours" if checkout == HERE else "release")
+    return seconds(checkout, folder, "run", str(study), "--out", tempfile.mkdtemp(dir=scratch))
+
+
+def studies(release, scratch):
+    """The quicker of two runs on each side, of which the first may have to compile."""
+    for name in WHOLE:
+        turns = [[run(each, scratch, name) for each in (HERE, release)] for _ in range(2)]
+        compared(name, *map(min, zip(*turns, strict=True)))
+
+
+def written(scratch, text):
+    (path := scratch / "study.toml").write_text(text, encoding="utf-8")
+    return path
+
+
+def hard(_, scratch):
+    starter = min(run(HERE, scratch, "starter") for _ in range(3))
+    for job, text in (("eight inspections", EIGHT_INSPECTIONS), ("a cost with life.pf", COST_OF_A_LIFE)):
+        compared(f"{job}, over the starter", run(HERE, scratch, written(scratch, text)), starter)
+
+
+def workbooks(release, scratch):
+    small = written(scratch, long_workbook(1500, scratch))
+    ours = run(HERE, scratch, small)
+    compared("a workbook of 1,500 formulas", ours, run(release, scratch, small))
+    large = written(scratch, long_workbook(15_000, scratch))
+    compared("15,000 formulas over 1,500", run(HERE, scratch, large), ours)
+
+
+def lives(_, scratch):
+    long, short = (run(HERE, scratch, written(scratch, long_life(years))) for years in (1000, 100))
+    compared("1,000 years over 100", long, short)
 
 
 def learning(release, scratch):
@@ -68,7 +122,7 @@ def report(release, scratch, count=100):
 
 
 if __name__ == "__main__":
-    for part in (learning, report):
+    for part in (studies, hard, workbooks, lives, learning, report):
         if part.__name__ in sys.argv[2:] or len(sys.argv) == 2:
             with tempfile.TemporaryDirectory() as scratch:
                 part(Path(sys.argv[1]).resolve(), Path(scratch))

@@ -118,10 +118,18 @@ class Branches:
         width = self._width
         try:
             self._depth = 0
+            if self._side_by_side(formula) > _MOST_DEPTH:
+                raise _TooMany
             return self._split(formula, as_margin)
         except _TooMany:
             self._width = width
             return self._one_at_a_time(formula, as_margin)
+
+    def _side_by_side(self, formula: Node) -> int:
+        """How many branching nodes lie within no other. Each stays whatever sides the others take."""
+        branching = set(self._branching(formula))
+        outside = ordered([formula], ChainMap(dict.fromkeys(branching, formula), self._plain))
+        return len({each for node in outside for each in node.arguments} & branching)
 
     def _split(self, formula: Node, as_margin: bool = True) -> Event:
         node = None if self._alone else self._outermost(formula)
