@@ -1,7 +1,7 @@
 """What the tables show first, and which rows they keep."""
 
 import howsafe
-from howsafe.model.outcome import Display
+from howsafe.display import Display, Emphasis, Overview
 from howsafe.report.summary import summary
 from howsafe.report.verdict import findings
 
@@ -38,7 +38,9 @@ def test_the_value_to_build_stands_first_however_narrow_the_table(margin):
 
 
 def test_a_kind_that_the_report_never_heard_of_says_how_it_is_shown(starter):
-    display = Display(first=["cal*", "co*"], untabled=["variable"], governing="beta")
+    display = Display(
+        emphasis=Emphasis(first=["cal*", "co*"], untabled=["variable"]), overview=Overview(governing="beta")
+    )
     dataset = starter["check"].to_dataset().assign_attrs(kind="new", display=display.as_text())
     tables = summary(dataset, 200, brief=False)
     assert set(tables[0].columns[1:3]) == {"evaluations", "relative error of pf"}

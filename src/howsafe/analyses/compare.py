@@ -12,9 +12,10 @@ from howsafe.analyses.common.limit_state import OfLimitState
 from howsafe.analyses.common.plot_data import convergence, wants_pictures, with_pictures
 from howsafe.analyses.common.probability_results import reliability_outcome
 from howsafe.analyses.common.settings import setting
+from howsafe.display import Display, Emphasis, Judgement, Wording
 from howsafe.errors import InputError, at
 from howsafe.model.cases import Cases
-from howsafe.model.outcome import Display, Labels, Outcome, Result, Role
+from howsafe.model.outcome import Labels, Outcome, Result, Role
 from howsafe.solvers.methods import Method, plain
 from howsafe.status import Notes, Status, statuses
 
@@ -37,15 +38,16 @@ class Compare(OfLimitState):
     """A limit state by several methods, and whether each agrees with the sampled value."""
 
     display = Display(
-        says=("by the methods compared, β is {beta}",),
-        headings={
-            "method_status": "status",
-            "agrees": "agrees with sampling",
-            "ratio": "pf over the sampled pf",
-        },
-        beside=("agrees", "ratio"),
-        page_only=("method_status",),
-        objections={"agrees": "not in agreement with sampling"},
+        wording=Wording(
+            says=("by the methods compared, β is {beta}",),
+            headings={
+                "method_status": "status",
+                "agrees": "agrees with sampling",
+                "ratio": "pf over the sampled pf",
+            },
+        ),
+        emphasis=Emphasis(beside=("agrees", "ratio"), page_only=("method_status",)),
+        judgement=Judgement(objections={"agrees": "not in agreement with sampling"}),
     )
 
     methods: list[Method] = setting(

@@ -16,6 +16,7 @@ from howsafe.arrays import Floats
 from howsafe.bounds.envelopes import has_pbox
 from howsafe.conditioning.evidence.updated_moments import updated_moments
 from howsafe.conditioning.solution import own_functions, pointwise_solvers
+from howsafe.display import Display, Overview, Wording
 from howsafe.errors import Faults, InputError, shown
 from howsafe.formulas.compiler import Term
 from howsafe.formulas.composite.stacks import STACK, stacked
@@ -27,7 +28,7 @@ from howsafe.model.cases import Cases
 from howsafe.model.declarations import listed
 from howsafe.model.inputs import Interval, Prior
 from howsafe.model.model import Model
-from howsafe.model.outcome import Display, Labels, Outcome, Result, Role
+from howsafe.model.outcome import Labels, Outcome, Result, Role
 from howsafe.solvers.modes.rare_branches import rare_branches
 from howsafe.solvers.variance.moments import HEAVY_TAIL, Moments, moments
 from howsafe.status import Code, Notes, Status, note
@@ -42,7 +43,7 @@ _RESERVED = ("status", "dims", "units", "warnings", "coords", "kind", "bound", "
 class Evaluate(Analysis):
     """Named values; of a random one its mean, standard deviation and quantiles."""
 
-    display = Display(governing="", named_by_user=True)
+    display = Display(wording=Wording(named_by_user=True), overview=Overview(governing=""))
 
     outputs: Annotated[list[str], BeforeValidator(listed)] = setting(
         "Names of parameters, variables, expressions or limit states.", min_length=1

@@ -23,11 +23,12 @@ from howsafe.analyses.common.variation import Variation
 from howsafe.conditioning.life.curve import LifeOptions, solve_life
 from howsafe.conditioning.life.estimate import LifeEstimate, SensitivityFactors
 from howsafe.conditioning.life.lives import variables_of
+from howsafe.display import Display, Emphasis, Wording
 from howsafe.errors import InputError, at
 from howsafe.formulas import operations as op
 from howsafe.formulas.graph import Node, calls_out, constant
 from howsafe.model.cases import Cases
-from howsafe.model.outcome import END, Display, Labels, Outcome, Result, Role
+from howsafe.model.outcome import END, Labels, Outcome, Result, Role
 from howsafe.solvers.estimate import Z95, Effort
 from howsafe.status import Notes
 
@@ -39,26 +40,30 @@ class Lifetime(OfLimitState, OverLife, Targeted):
     """The failure probability in each year of a life, given survival and observations."""
 
     display = Display(
-        says=(
-            "{index}",
-            "{verdict=fail}the target is first missed after year {last_safe_year}",
-            "{verdict=pass}that holds to year {last_safe_year}, where the study ends",
-            "{weightiest} late in the life",
+        wording=Wording(
+            says=(
+                "{index}",
+                "{verdict=fail}the target is first missed after year {last_safe_year}",
+                "{verdict=pass}that holds to year {last_safe_year}, where the study ends",
+                "{weightiest} late in the life",
+            ),
+            headings={
+                "pf_cumulative": "pf so far",
+                "alpha_early": "α early in the life",
+                "alpha_late": "α late in the life",
+                "year_early": "year of the early α",
+                "year_late": "year of the late α",
+            },
         ),
-        headings={
-            "pf_cumulative": "pf so far",
-            "alpha_early": "α early in the life",
-            "alpha_late": "α late in the life",
-            "year_early": "year of the early α",
-            "year_late": "year of the late α",
-        },
-        first=("last_safe_year",),
-        beside=("pf_annual_greatest", "beta_annual_least"),
-        untabled=("observed_at", "known"),
-        page_only=("pf_annual_interval", "pf_cumulative_interval", "pf_cumulative_cov"),
-        on_terminal=("beta_annual_least",),
-        weightiest=("alpha_late",),
-        predictive="beta",
+        emphasis=Emphasis(
+            first=("last_safe_year",),
+            beside=("pf_annual_greatest", "beta_annual_least"),
+            untabled=("observed_at", "known"),
+            page_only=("pf_annual_interval", "pf_cumulative_interval", "pf_cumulative_cov"),
+            on_terminal=("beta_annual_least",),
+            weightiest=("alpha_late",),
+            predictive="beta",
+        ),
     )
 
     _observed: dict[str, Node] = PrivateAttr(default_factory=dict)
@@ -100,7 +105,7 @@ class Lifetime(OfLimitState, OverLife, Targeted):
         return Traits(cov=self.cov, sampled=True, predictive=True, tail_means=())
 
     def displayed(self) -> Display:
-        return replace(self.display, judged="beta_annual_least" if self.target_of == "pf_annual" else "beta")
+        return self.display.judging("beta_annual_least" if self.target_of == "pf_annual" else "beta")
 
     def solved_inputs(self) -> list[str]:
         return [self.time] if self.time else []

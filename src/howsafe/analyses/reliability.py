@@ -23,9 +23,10 @@ from howsafe.analyses.common.required_beta import Targeted, target_results, with
 from howsafe.analyses.common.second_opinion import with_second_opinion
 from howsafe.analyses.common.settings import setting, wants_curves
 from howsafe.conditioning.solution import Solution, is_slow, pointwise_solvers
+from howsafe.display import Display, Emphasis, Wording
 from howsafe.formulas.graph import Node, ordered
 from howsafe.model.cases import Cases
-from howsafe.model.outcome import Display, Labels, Outcome, Result, Role
+from howsafe.model.outcome import Labels, Outcome, Result, Role
 from howsafe.solvers.methods import Method, plain
 from howsafe.solvers.modes.shares import MOST_LISTED
 from howsafe.status import Status, note
@@ -35,10 +36,8 @@ class Reliability(OfLimitState, Targeted):
     """The failure probability and reliability index of a limit state, with its design point."""
 
     display = Display(
-        says=("{index}", "{weightiest}"),
-        predictive="beta",
-        weightiest=("alpha", "pf_share"),
-        headings={"pf_share": "share of pf"},
+        wording=Wording(says=("{index}", "{weightiest}"), headings={"pf_share": "share of pf"}),
+        emphasis=Emphasis(predictive="beta", weightiest=("alpha", "pf_share")),
     )
 
     method: Method = setting("How to solve it.", "auto")

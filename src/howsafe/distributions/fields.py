@@ -61,7 +61,7 @@ class Field:
             r, n = self.correlation, len(names)
             a = op.sqrt(1 - r)
             common = (
-                (op.sqrt(op.BENDS[op.maximum](1 + (n - 1) * r, 0)) - a) / n * functools.reduce(op.add, own)
+                (op.sqrt(op.UNSPLIT[op.maximum](1 + (n - 1) * r, 0)) - a) / n * functools.reduce(op.add, own)
             )
             return {name: a * u + common for name, u in zip(names, own, strict=True)}
         mixed = self._root(names).operation(*map(symbol, self.inputs), *own)

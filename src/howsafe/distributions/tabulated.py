@@ -96,8 +96,8 @@ class Tabulated(Family):
         def quantile(u: Node, *given: Node) -> Node:
             # Holding a value starts no failure mode, so the limits are not read as branches.
             lower, upper = limits(*given)
-            x = inner.at(u) if lower.value == -np.inf else op.BENDS[op.maximum](inner.at(u), lower)
-            return x if upper.value == np.inf else op.BENDS[op.minimum](x, upper)
+            x = inner.at(u) if lower.value == -np.inf else op.UNSPLIT[op.maximum](inner.at(u), lower)
+            return x if upper.value == np.inf else op.UNSPLIT[op.minimum](x, upper)
 
         def score(x: Node, *given: Node) -> Node:
             lower, upper = limits(*given)

@@ -148,7 +148,7 @@ class Branches:
             operands = self._operands(node)
             is_too_wide = width * len(operands) > _MOST_MEMBERS
             if is_too_wide or role == "parallel" or not as_margin:
-                bend = functools.reduce(op.BENDS[node.operation], operands)  # type: ignore[index]
+                bend = functools.reduce(op.UNSPLIT[node.operation], operands)  # type: ignore[index]
                 sides = iter([(bend, _ALWAYS)])
             else:  # if its role is not proven, each operand only guides the search
                 sides = ((each, _ALWAYS if role else _INEXACT) for each in operands)
@@ -165,7 +165,7 @@ class Branches:
         return event
 
     def _is_long(self, node: Node) -> bool:
-        if self.most_operands == np.inf or node.operation not in op.BENDS or op.is_condition(node):
+        if self.most_operands == np.inf or node.operation not in op.UNSPLIT or op.is_condition(node):
             return False
         return len(self._operands(node)) > self.most_operands
 
@@ -403,10 +403,10 @@ def _sign(limits: Range) -> int:
     return 1 if np.all(limits[0] >= 0) else -1 if np.all(limits[1] <= 0) else 0
 
 
-def with_kinks_as_bends(formula: Node, but: Iterable[Node]) -> Node:
+def with_kinks_unsplit(formula: Node, but: Iterable[Node]) -> Node:
     """The same formula, whose `min` and `max` are not read as failure modes, except within some parts."""
     new = {part: part for part in but}
     for node in ordered([formula], known=set(new)):
-        operation = node.operation and op.BENDS.get(node.operation, node.operation)
+        operation = node.operation and op.UNSPLIT.get(node.operation, node.operation)
         new[node] = operation(*(new[argument] for argument in node.arguments)) if operation else node
     return new[formula]

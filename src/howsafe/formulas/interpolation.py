@@ -112,7 +112,7 @@ class Curve:
         if self.outside == "undefined":
             x = within(x, first - _ROUNDING * abs(first), last + _ROUNDING * abs(last))
         elif self.outside == "flat" and self.log_x:  # level down to zero and below, which have no logarithm
-            x = op.BENDS[op.maximum](x, np.finfo(float).tiny)
+            x = op.UNSPLIT[op.maximum](x, np.finfo(float).tiny)
         y = self._line.at(op.log(x) if self.log_x else x)
         return op.exp(y) if self.log_y else y
 

@@ -120,9 +120,9 @@ maximum = define("maximum", np.maximum, lambda y, a, b: (b <= a, a < b))
 where: Operation = define(
     "where", _where, lambda y, c, a, b: (0, 1 - equal(c, 0), equal(c, 0)), interval_arithmetic.choice
 )
-# The same two, for a bend in a curve that is known to start no failure mode of its own.
-BENDS = {each: define(f"bend_{each.name}", each.function, each.partials) for each in (minimum, maximum)}
-BRANCHING = frozenset({minimum, maximum, where, *BENDS.values()})
+# The same two, for a kink that is known to start no failure mode, so that the formula is not split there.
+UNSPLIT = {each: define(f"unsplit_{each.name}", each.function, each.partials) for each in (minimum, maximum)}
+BRANCHING = frozenset({minimum, maximum, where, *UNSPLIT.values()})
 # A product that is zero with its first factor, even where the second is undefined.
 gated: Operation = define("gated", lambda a, b: np.where(a == 0, 0.0, a * b), lambda y, a, b: (b, a))
 # Exact at both ends, which lower + share * (upper - lower) is not.

@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 
 from howsafe.arrays import Floats
+from howsafe.display import Display, Emphasis, Overview, Wording
 from howsafe.formulas.compiler import Term
 from howsafe.learning.diagnostics import Check
 from howsafe.learning.draws import CREDIBLE, Draws
 from howsafe.learning.measured import Measured, own_name
 from howsafe.learning.pointwise.storing import stored
 from howsafe.model.model import Model
-from howsafe.model.outcome import BY_LABEL, Display
+from howsafe.model.outcome import BY_LABEL
 from howsafe.status import Status
 
 _P_VALUES = "the share of simulated data sets above the observed; near 0 or 1, the model misfits"
@@ -144,10 +145,12 @@ def _attributes(draws: Draws) -> dict[str, str]:
         "warnings": json.dumps(list(dict.fromkeys(text for _, _, text in remarks))),
         "sweeps": "[]",
         "display": Display(
-            page_only=("prior_std", "posterior_std"),
-            checks=("r_hat",),
-            untabled=() if draws.learned else ("posterior_mean", "posterior_std"),
-            remarks={"observation": _P_VALUES},
-            summed_up_by="posterior_mean",
+            wording=Wording(remarks={"observation": _P_VALUES}),
+            emphasis=Emphasis(
+                page_only=("prior_std", "posterior_std"),
+                checks=("r_hat",),
+                untabled=() if draws.learned else ("posterior_mean", "posterior_std"),
+            ),
+            overview=Overview(summed_up_by="posterior_mean"),
         ).as_text(),
     }

@@ -60,7 +60,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "less_equal": _truth(pt.le),
     "equal": _truth(pt.eq),
     "where": pt.switch,
-    "bend_maximum": pt.maximum,
+    "unsplit_maximum": pt.maximum,
     "within": lambda x, lower, upper: pt.switch((lower <= x) & (x <= upper), x, np.nan),
     "ndtr": lambda x: 0.5 * pt.erfc(-x / np.sqrt(2)),
     "ndtri": lambda p: -np.sqrt(2) * pt.erfcinv(2 * p),

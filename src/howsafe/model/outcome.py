@@ -1,10 +1,8 @@
 """What an analysis returns: named arrays, with the cases along their first axis."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -62,72 +60,6 @@ class Labels:
     along: str | None = None
     padded: bool = False  # the last places may be NaN in every case, and are then dropped
     is_axis: bool = False  # one of the study's [axes], along which results are plotted
-
-
-@dataclass(frozen=True)
-class Display:
-    """How an analysis's results are shown, beyond what their roles say. It is stored with them.
-
-    The defaults suit most kinds. A name that the results lack is passed over.
-    """
-
-    # The clauses of the report's opening sentence. One is left out if a `{result}` in it has no value, or
-    # a `{result=word}` does not hold. `{index}` is β against its target, `{target}` the target with its
-    # period, `{weightiest}` what governs, and `{results}` and `{values}` are the leading results by
-    # meaning and by name.
-    says: Sequence[str] = ()
-    # The words that head a result on the page, where its name spelled out would not do.
-    headings: Mapping[str, str] = field(default_factory=dict)
-    # Results that fail above a fixed limit, and so are never rounded to it.
-    at_most: Mapping[str, float] = field(default_factory=dict)
-    # Shown before the headlines, as the value to build is. `*` stands for any letters.
-    first: Sequence[str] = ()
-    # Shown next to the headlines, after beta and pf, in this order.
-    beside: Sequence[str] = ()
-    # The index that `target_beta` is for.
-    judged: str = "beta"
-    # Details that the terminal shows too; results and dimensions that only the page shows.
-    on_terminal: Sequence[str] = ()
-    page_only: Sequence[str] = ()
-    # Texts to be copied, which get a table of their own and are shown letter for letter.
-    verbatim: Sequence[str] = ()
-    # How a number was got, which the page shows apart from the results.
-    checks: Sequence[str] = ()
-    # Results and dimensions for the plots and the exports alone.
-    untabled: Sequence[str] = ()
-    # The case that governs has the greatest value of this result, and is called so. Without one, the first.
-    governing: str = "pf"
-    governing_is: str = "the least safe"
-    # Of a long table along a result's dimension, the rows where it is greatest in size are shown.
-    weightiest: Sequence[str] = ("alpha",)
-    # Criteria beside `verdict` with their titles, and the verdict that each of their own words stands for.
-    criteria: Mapping[str, str] = field(default_factory=dict)
-    verdict_of: Mapping[str, str] = field(default_factory=dict)
-    # Results of "yes" or "no" along labels, and the words that introduce the labels with a "no".
-    objections: Mapping[str, str] = field(default_factory=dict)
-    # A line under the table along a dimension.
-    remarks: Mapping[str, str] = field(default_factory=dict)
-    # In a large sweep, this result alone is shown, with one short sweep across the page.
-    crossed: str = ""
-    # Its value at each label stands in the summary, in place of the headlines.
-    summed_up_by: str = ""
-    # The result whose draws are plotted, where it is that of the predictive pf and no mean.
-    predictive: str = ""
-    # Whether the user named the results: each then counts alike, and no name implies a way to write it.
-    named_by_user: bool = False
-    # Whether the results along labels are the point, and so are shown for a sweep on the terminal too.
-    by_label: bool = False
-
-    def is_first(self, name: str) -> bool:
-        return any(fnmatchcase(name, pattern) for pattern in self.first)
-
-    def as_text(self) -> str:
-        defaults = asdict(Display())
-        return json.dumps({key: value for key, value in asdict(self).items() if value != defaults[key]})
-
-    @classmethod
-    def from_text(cls, text: str) -> "Display":
-        return cls(**json.loads(text))
 
 
 @dataclass(frozen=True)

@@ -49,8 +49,12 @@ class ResultTables:
         """Every output that a user asked for, and else the first headline and the verdicts."""
         headlines = [key for key, array in self.dataset.items() if array.attrs.get("role") == "headline"]
         display = display_of(self.dataset)
-        needed = (*verdicts_of(self.dataset), "status", *headlines[: None if display.named_by_user else 1])
-        return name in needed or display.is_first(name)
+        needed = (
+            *verdicts_of(self.dataset),
+            "status",
+            *headlines[: None if display.wording.named_by_user else 1],
+        )
+        return name in needed or display.emphasis.is_first(name)
 
     def listed(self, names: list[str]) -> TextTable:
         meanings = {name: wording.meaning_of(self.dataset, name, self.brief) for name in names}
@@ -95,7 +99,9 @@ class ResultTables:
 
     def _weighing(self, dims: list[str]) -> str | None:
         """The result that tells which rows matter, if they run along its labels."""
-        names = [name for name in display_of(self.dataset).weightiest if name in self.dataset.data_vars]
+        names = [
+            name for name in display_of(self.dataset).emphasis.weightiest if name in self.dataset.data_vars
+        ]
         along = [name for name in names if {*dims} <= {*self.dataset[name].dims}]
         return next((name for name in along if self.dataset[name].dims[-1] in dims), None)
 
@@ -122,7 +128,7 @@ class ResultTables:
                 f"{self._name(name)} runs from {wording.extent(dataset, name)}" for name in headlines[:3]
             ]
             remarks = [partial, *extents, *remarks]
-        remarks = [*remarks, *filter(None, map(display_of(dataset).remarks.get, dims))]
+        remarks = [*remarks, *filter(None, map(display_of(dataset).wording.remarks.get, dims))]
         columns = [self._heading(name) for name in (*dims, *names)]
         table = TextTable(columns, rows, "", "; ".join(remarks), len(dims), wraps=not self.brief)
         return self._fitted(table, dims, names, bool(partial)) if spare and headlines else table
@@ -164,7 +170,12 @@ class ResultTables:
             return TextTable(["in every case", "value", "meaning"], rows)
         across = min(reversed(sweeps), key=lambda dim: dataset.sizes[dim])
         narrow = 1 < dataset.sizes[across] <= MOST_ACROSS
-        if (name := display_of(dataset).crossed) and status.size > self.most_rows and narrow and not mixed:
+        if (
+            (name := display_of(dataset).overview.crossed)
+            and status.size > self.most_rows
+            and narrow
+            and not mixed
+        ):
             return self.crossed(name, [dim for dim in sweeps if dim != across], across)
         alike = [
             f"{self._name(name)} = {quantity(dataset, name, first)}"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from howsafe.model.outcome import Display
+from howsafe.display import Display
 from howsafe.status import Status
 
 # Along these lie samples for the plots alone. They are no results, and only results.nc has them.
@@ -56,7 +56,7 @@ def leading(dataset: xr.Dataset) -> list[str]:
     names = [str(name) for name in dataset.data_vars]
     headlines = [name for name in names if dataset[name].attrs.get("role") == "headline"]
     factors = [name for name in names if dataset[name].attrs["long_name"].startswith("calibrated")]
-    return list(dict.fromkeys([*filter(display_of(dataset).is_first, names), *headlines, *factors]))
+    return list(dict.fromkeys([*filter(display_of(dataset).emphasis.is_first, names), *headlines, *factors]))
 
 
 def recorded(tree: xr.DataTree, name: str) -> Any:
@@ -101,11 +101,15 @@ def governing_case(dataset: xr.Dataset) -> tuple[dict[str, int], str]:
     """The case to show where only one can be, by its place along each sweep, and what makes it so."""
     sweeps = sweeps_of(dataset)
     results = dataset.data_vars  # a sweep may have the name of another kind's result
-    name, which = display_of(dataset).governing, display_of(dataset).governing_is
+    name, which = display_of(dataset).overview.governing, display_of(dataset).overview.governing_is
     if name not in results or not sweeps:
         return dict.fromkeys(sweeps, 0), "the first"
     values = spread(dataset[name], sweeps)[1]
-    if name == "pf" and (judged := display_of(dataset).judged) != "beta" and "target_beta" in results:
+    if (
+        name == "pf"
+        and (judged := display_of(dataset).judgement.judged) != "beta"
+        and "target_beta" in results
+    ):
         values = spread(dataset["target_beta"] - dataset[judged], sweeps)[1]
     elif name == "pf" and "target_pf" in results:
         values = values / spread(dataset["target_pf"], sweeps)[0].clip(1e-300)

@@ -20,22 +20,30 @@ def summary(dataset: xr.Dataset, width: int, brief: bool) -> list[TextTable]:
     sweeps, found, last = tables.sweeps, list[TextTable](), list[TextTable]()
     for own, names in shown_groups(dataset, brief).items():
         labels = math.prod(dataset.sizes[dim] for dim in own)
-        major = [x for x in names if dataset[x].attrs["role"] != "detail" or display_of(dataset).is_first(x)]
+        major = [
+            x
+            for x in names
+            if dataset[x].attrs["role"] != "detail" or display_of(dataset).emphasis.is_first(x)
+        ]
         if not labels or (own == ("failure_mode",) and labels == 1):
             continue
-        if sweeps and display_of(dataset).by_label and (first := _if_unchanged(dataset, names)) is not None:
+        if (
+            sweeps
+            and display_of(dataset).overview.by_label
+            and (first := _if_unchanged(dataset, names)) is not None
+        ):
             alike = replace(tables, dataset=first)
             found.append(alike.by_rows(names, list(own), spare=brief) if own else alike.listed(names))
             continue
-        if copied := [name for name in names if name in display_of(dataset).verbatim]:
+        if copied := [name for name in names if name in display_of(dataset).wording.verbatim]:
             names = [name for name in names if name not in copied]
             last += [tables.to_copy(name) for name in copied]
-        if len(own) == 2 and {*names} & {*display_of(dataset).on_terminal}:
+        if len(own) == 2 and {*names} & {*display_of(dataset).emphasis.on_terminal}:
             found.append(tables.by_rows(names, [*sweeps, *own], spare=False))
         elif not own:
             if major or not (sweeps and brief and found):
                 found.append(tables.by_case(names) if sweeps else tables.listed(names))
-        elif sweeps and len(own) == 1 and display_of(dataset).by_label:
+        elif sweeps and len(own) == 1 and display_of(dataset).overview.by_label:
             found += tables.by_case_and_label(names, own[0], brief=False, is_first=not found)
         elif sweeps and len(own) == 1 and (major or not brief):
             found += tables.by_case_and_label(names, own[0], brief, is_first=not found)

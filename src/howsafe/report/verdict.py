@@ -50,7 +50,7 @@ def finding_of(name: str, dataset: xr.Dataset, brief: bool) -> Finding:
     at, which = governing_case(dataset)
     if brief and at and which == "the least safe":
         remarks.append(f"least safe at {case_name(dataset, at)}")
-    for result, text in display_of(dataset).objections.items():
+    for result, text in display_of(dataset).judgement.objections.items():
         dim = dataset[result].dims[-1]
         if (objecting := (dataset[result] == "no").any(dataset[result].dims[:-1])).any():
             labels = [x if brief else METHODS.get(x, x) for x in dataset[dim].values[objecting]]
@@ -66,12 +66,12 @@ def finding_of(name: str, dataset: xr.Dataset, brief: bool) -> Finding:
 def _judged(dataset: xr.Dataset) -> tuple[str, list[str]]:
     """The worst verdict, and how each criterion fares."""
     display, words, remarks = display_of(dataset), set[str](), []
-    for criterion, title in {"verdict": "", **display.criteria}.items():
+    for criterion, title in {"verdict": "", **display.judgement.criteria}.items():
         if criterion not in dataset or dataset[criterion].dtype.kind not in "UO":
             continue
         found, counts = np.unique(dataset[criterion].values.astype(str), return_counts=True)
         tally = Counter({str(word) or "undecided": int(n) for word, n in zip(found, counts, strict=True)})
-        words |= {display.verdict_of.get(word, word) for word in tally}
+        words |= {display.judgement.verdict_of.get(word, word) for word in tally}
         if tally.total() > 1:
             listed = ", ".join(f"{word} in {count:,}" for word, count in tally.most_common())
             listed = f"{next(iter(tally))} in all" if len(tally) == 1 else f"{listed} of"
@@ -82,12 +82,14 @@ def _judged(dataset: xr.Dataset) -> tuple[str, list[str]]:
 
 
 def _figures(dataset: xr.Dataset, brief: bool) -> list[tuple[str, str]]:
-    if result := display_of(dataset).summed_up_by:
+    if result := display_of(dataset).overview.summed_up_by:
         (dim,) = map(str, dataset[result].dims)
         labels = dataset[dim].values[:_MOST_FIGURES]
         return [(str(label), quantity(dataset, result, {dim: i})) for i, label in enumerate(labels)]
     names = leading(dataset)
-    beside = [name for name in (display_of(dataset).judged, "target_beta") if name in dataset.data_vars]
+    beside = [
+        name for name in (display_of(dataset).judgement.judged, "target_beta") if name in dataset.data_vars
+    ]
     figures = []
     for name in dict.fromkeys([*[*dict.fromkeys(names)][:_MOST_FIGURES], *beside]):
         single = {dim for dim, size in dataset[name].sizes.items() if size > 1} <= {"bound"}

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
-from howsafe.model.outcome import Display
+from howsafe.display import Display, Judgement
 from howsafe.report.words.wording import cell
 
 
@@ -49,6 +49,6 @@ def test_rounding_never_moves_a_result_across_its_target(target, gap, side, cov)
 
 
 def test_a_utilisation_above_one_is_not_written_as_one():
-    display = Display(at_most={"utilisation": 1})
+    display = Display(judgement=Judgement(at_most={"utilisation": 1}))
     shown = [cell(results(display, utilisation=x), "utilisation", {}) for x in (1.0003, 1 + 1e-13, 0.99999)]
     assert shown == ["1.0003", "1", "1"]

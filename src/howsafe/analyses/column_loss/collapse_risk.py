@@ -15,13 +15,14 @@ from howsafe.analyses.common.base import Setup, Traits
 from howsafe.analyses.common.required_beta import ConsequenceClass, OpenProbability
 from howsafe.analyses.common.settings import Area, Positive, Quantity, setting, wants_curves
 from howsafe.arrays import Floats
+from howsafe.display import Display, Emphasis, Judgement, Overview, Wording
 from howsafe.errors import InputError, at, shown
 from howsafe.formulas import operations as op
 from howsafe.formulas.compiler import Term
 from howsafe.formulas.graph import Node, evaluate, substituted, symbol, symbols
 from howsafe.model.cases import Cases
 from howsafe.model.inputs import Requirement
-from howsafe.model.outcome import Display, Labels, Outcome, Result, Role
+from howsafe.model.outcome import Labels, Outcome, Result, Role
 from howsafe.numerics import bisect
 from howsafe.status import Status, note
 
@@ -53,37 +54,43 @@ class CollapseRisk(Building):
     """The expected deaths from column loss in a frame, its F-N curve, and the admissible pf."""
 
     display = Display(
-        says=(
-            "{results}",
-            "{alarp=intolerable}that is intolerable",
-            "{alarp=ALARP}that is tolerable only if it is as low as reasonably practicable",
-            "{alarp=broadly acceptable}that is broadly acceptable",
-            "{fn_verdict=pass}the F-N criterion is met",
-            "{fn_verdict=fail}the F-N criterion is not met",
-            "{fn_verdict=undecided}the F-N criterion is undecided",
+        wording=Wording(
+            says=(
+                "{results}",
+                "{alarp=intolerable}that is intolerable",
+                "{alarp=ALARP}that is tolerable only if it is as low as reasonably practicable",
+                "{alarp=broadly acceptable}that is broadly acceptable",
+                "{fn_verdict=pass}the F-N criterion is met",
+                "{fn_verdict=fail}the F-N criterion is not met",
+                "{fn_verdict=undecided}the F-N criterion is undecided",
+            ),
+            headings={
+                "alarp": "region of risk",
+                "alarp_lower": "acceptable up to",
+                "alarp_upper": "intolerable from",
+            },
         ),
-        headings={
-            "alarp": "region of risk",
-            "alarp_lower": "acceptable up to",
-            "alarp_upper": "intolerable from",
-        },
-        at_most={"fn_ratio": 1},
-        beside=("beta_conditional", "fn_ratio"),
-        on_terminal=("alarp_lower", "alarp_upper"),
-        page_only=("area",),
-        checks=("position_cov",),
-        untabled=(
-            "point",
-            "bays_across",
-            "bays_along",
-            "span_across",
-            "span_along",
-            "storeys",
-            "scenario_columns",
+        emphasis=Emphasis(
+            beside=("beta_conditional", "fn_ratio"),
+            on_terminal=("alarp_lower", "alarp_upper"),
+            page_only=("area",),
+            checks=("position_cov",),
+            untabled=(
+                "point",
+                "bays_across",
+                "bays_along",
+                "span_across",
+                "span_along",
+                "storeys",
+                "scenario_columns",
+            ),
         ),
-        governing="risk_per_area",
-        criteria={"fn_verdict": "F-N criterion (the stricter one)", "alarp": "risk per area"},
-        verdict_of={"intolerable": "fail", "broadly acceptable": "pass", "ALARP": "pass"},
+        overview=Overview(governing="risk_per_area"),
+        judgement=Judgement(
+            at_most={"fn_ratio": 1},
+            criteria={"fn_verdict": "F-N criterion (the stricter one)", "alarp": "risk per area"},
+            verdict_of={"intolerable": "fail", "broadly acceptable": "pass", "ALARP": "pass"},
+        ),
     )
 
     consequence_class: ConsequenceClass = setting("CC2 or CC3.")

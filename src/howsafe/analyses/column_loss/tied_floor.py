@@ -22,7 +22,7 @@ from howsafe.analyses.common.settings import (
 from howsafe.errors import InputError, at, nearest, shown
 from howsafe.formulas import operations as op
 from howsafe.formulas import units
-from howsafe.formulas.branches import with_kinks_as_bends
+from howsafe.formulas.branches import with_kinks_unsplit
 from howsafe.formulas.compiler import Term
 from howsafe.formulas.graph import Node, constant, substituted, symbol
 from howsafe.model.inputs import Requirement
@@ -238,7 +238,7 @@ class TiedFloor(Targeted):
         load = x["permanent_factor"] * self._permanent(floor) + variable
         margin = x["theta_R"] * self.held(self.capacity(floor, random=True), areas) - x["theta_E"] * load
         # The floor's resistance goes on rising through each kink of a tie's law.
-        return with_kinks_as_bends(margin, but=[term.node for term in self.variables.values()])
+        return with_kinks_unsplit(margin, but=[term.node for term in self.variables.values()])
 
     def ratios(self, floor: Floor, halve_edge_girder: bool) -> dict[str, Node]:
         """The given areas, or else their proportions. An element that holds nothing is given no tie."""

@@ -16,13 +16,14 @@ from howsafe.analyses.common.probability_results import probability_results
 from howsafe.analyses.common.required_beta import target_results, with_verdict
 from howsafe.analyses.common.settings import Length, Quantity, setting
 from howsafe.arrays import Floats
+from howsafe.display import Display, Emphasis, Judgement, Overview, Wording
 from howsafe.errors import InputError
 from howsafe.formulas.compiler import Term
 from howsafe.formulas.graph import Node, Program, constant
 from howsafe.formulas.units import unit
 from howsafe.model.cases import Cases
 from howsafe.model.model import Model
-from howsafe.model.outcome import END, Display, Labels, Outcome, Result, Role
+from howsafe.model.outcome import END, Labels, Outcome, Result, Role
 from howsafe.solvers.methods import Method
 from howsafe.status import Status, note
 
@@ -33,18 +34,18 @@ class Ties(Sampling, TiedFloor):
     """The resistance of a precast floor over a lost column, its least ties and its failure probability."""
 
     display = Display(
-        says=(
-            "the floor stops a sudden column load of {resistance}",
-            "{verdict=pass}it holds the design load, at a utilisation of {utilisation}",
-            "{verdict=fail}it does not hold the design load, at a utilisation of {utilisation}",
-            "{verdict=undecided}whether it holds the design load is undecided",
-            "{index}",
+        wording=Wording(
+            says=(
+                "the floor stops a sudden column load of {resistance}",
+                "{verdict=pass}it holds the design load, at a utilisation of {utilisation}",
+                "{verdict=fail}it does not hold the design load, at a utilisation of {utilisation}",
+                "{verdict=undecided}whether it holds the design load is undecided",
+                "{index}",
+            )
         ),
-        at_most={"utilisation": 1},
-        first=("area_*_predictive",),
-        untabled=("point",),
-        governing="utilisation",
-        criteria={"target_verdict": "target"},
+        emphasis=Emphasis(first=("area_*_predictive",), untabled=("point",)),
+        overview=Overview(governing="utilisation"),
+        judgement=Judgement(at_most={"utilisation": 1}, criteria={"target_verdict": "target"}),
     )
 
     position: Literal["interior", "edge", "edge_girder", "edge_slab", "corner"] = setting(

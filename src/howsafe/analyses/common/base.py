@@ -13,13 +13,14 @@ from howsafe.analyses.common.settings import setting
 from howsafe.data.account import Account
 from howsafe.data.source import TableSource
 from howsafe.data.tables import Table as DataTable
+from howsafe.display import Display
 from howsafe.errors import Key
 from howsafe.formulas.compiler import Term
 from howsafe.formulas.graph import Node, constant
 from howsafe.model.cases import Cases
 from howsafe.model.declarations import Table
 from howsafe.model.model import Model
-from howsafe.model.outcome import Display, Outcome
+from howsafe.model.outcome import Outcome
 from howsafe.model.scope import Scope
 
 

@@ -23,7 +23,7 @@ _SAME_MOMENT = 1e-3
 class OpenTurnsModel:
     """Its standard normal space is ours: the same variable on each axis, and the same order of conditioning.
 
-    Points are rows. `borrowed` names what is ours in it, because OpenTURNS has no object for that.
+    Points are rows. `taken_from_us` names what is ours in it, because OpenTURNS has no object for that.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class OpenTurnsModel:
         self._names, self._places = names, [variables.index(name) for name in names]
         self._to_scores = joint.getIsoProbabilisticTransformation()
         self._to_values = joint.getInverseIsoProbabilisticTransformation()
-        self.borrowed = [name for name in names if marginals[name].getName() == to_openturns.BY_FORMULAS]
+        self.taken_from_us = [name for name in names if marginals[name].getName() == to_openturns.BY_FORMULAS]
         self._g = self._function(_with_numbers(formula, names, {**inputs, **fixed}))
 
     def _function(self, formula: Node) -> Any:
@@ -57,7 +57,7 @@ class OpenTurnsModel:
             evaluation = ot.SymbolicEvaluation(list(plain.values()), ["g"], text)
             evaluation.setCheckOutput(False)  # or one undefined point would be an error
             return evaluation
-        self.borrowed.append("the formula")
+        self.taken_from_us.append("the formula")
         program = Program([formula])
         return lambda rows: program(dict(zip(self._names, np.array(rows).T, strict=True)))[0]
 

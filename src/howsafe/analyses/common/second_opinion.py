@@ -164,9 +164,11 @@ def _opinion(case: Cases, formula: Node, method: Method, found: dict[str, Any]) 
             opinion = _Opinion("its design point is too far out for it to be exact, and is not compared")
         else:
             opinion = _judged(ours, theirs, model, point, beta, method, found)
-    borrowed = f"; it has no object for {', '.join(model.borrowed)}, and took ours" * bool(model.borrowed)
+    remark = f"; it has no object for {', '.join(model.taken_from_us)}, and took ours" * bool(
+        model.taken_from_us
+    )
     calls = (theirs.counts["calls"] + ours.counts["calls"]) * is_own
-    return replace(opinion, words=opinion.words + borrowed, beta=beta, calls=calls)
+    return replace(opinion, words=opinion.words + remark, beta=beta, calls=calls)
 
 
 def _is_comparable(model: "OpenTurnsModel", u: Floats) -> bool:

@@ -21,13 +21,14 @@ from howsafe.analyses.decision.settings import NUMBER, DecisionSettings
 from howsafe.arrays import Floats, Integers
 from howsafe.conditioning.life.curve import LifeOptions
 from howsafe.conditioning.life.lives import Life
+from howsafe.display import Display, Emphasis, Overview, Wording
 from howsafe.distributions.families import FAMILIES
 from howsafe.distributions.marginals import Marginal
 from howsafe.formulas.graph import Node, constant, ordered
 from howsafe.formulas.sides import has_sides
 from howsafe.model.cases import Cases
 from howsafe.model.model import Model
-from howsafe.model.outcome import END, Display, Labels, Outcome, Result, Role
+from howsafe.model.outcome import END, Labels, Outcome, Result, Role
 from howsafe.numerics import on_one_thread
 from howsafe.solvers.estimate import Estimate
 from howsafe.solvers.sampling.adaptive.estimate import sample
@@ -56,30 +57,33 @@ class Decision(DecisionSettings):
     """The option of least expected cost, and the value of information."""
 
     display = Display(
-        says=(
-            "the best option is {best}",
-            "its expected cost is {least_cost}",
-            "{standing=level}another cannot be told from it",
-            "{verdict=pass}it meets the target",
-            "{verdict=fail}no option meets the target",
-            "{verdict=undecided}whether the target is met is undecided",
-            "testing first is worth {value_of_test}",
+        wording=Wording(
+            says=(
+                "the best option is {best}",
+                "its expected cost is {least_cost}",
+                "{standing=level}another cannot be told from it",
+                "{verdict=pass}it meets the target",
+                "{verdict=fail}no option meets the target",
+                "{verdict=undecided}whether the target is met is undecided",
+                "testing first is worth {value_of_test}",
+            ),
+            headings={
+                "best": "best option",
+                "allowed": "meets the target",
+                "regret": "cost beyond the best",
+                "cost_per_life": "cost of a life saved",
+                "rule_of_knowing": "what to do then",
+                "rule_of_test": "what to do then",
+            },
         ),
-        headings={
-            "best": "best option",
-            "allowed": "meets the target",
-            "regret": "cost beyond the best",
-            "cost_per_life": "cost of a life saved",
-            "rule_of_knowing": "what to do then",
-            "rule_of_test": "what to do then",
-        },
-        first=("best",),
-        beside=("allowed", "standing", "cost", "risk", "cost_per_life", "swtp"),
-        page_only=("regret", "expected_deaths", "cov", "pf_interval", "pf_annual_greatest_interval"),
-        on_terminal=("value_of_knowing_error", "value_of_test_error"),
-        governing="",
-        weightiest=(),
-        by_label=True,
+        emphasis=Emphasis(
+            first=("best",),
+            beside=("allowed", "standing", "cost", "risk", "cost_per_life", "swtp"),
+            page_only=("regret", "expected_deaths", "cov", "pf_interval", "pf_annual_greatest_interval"),
+            on_terminal=("value_of_knowing_error", "value_of_test_error"),
+            weightiest=(),
+        ),
+        overview=Overview(governing="", by_label=True),
     )
 
     @property
@@ -97,8 +101,11 @@ class Decision(DecisionSettings):
     def displayed(self) -> Display:
         if not self._is_yearly:
             return self.display
-        hidden = (*self.display.page_only, "beta", "pf_annual_greatest")
-        return replace(self.display, judged="beta_annual_least", page_only=hidden)
+        hidden = (*self.display.emphasis.page_only, "beta", "pf_annual_greatest")
+        return replace(
+            self.display.judging("beta_annual_least"),
+            emphasis=replace(self.display.emphasis, page_only=hidden),
+        )
 
     def solved_inputs(self) -> list[str]:
         return [*self._options.values, *super().solved_inputs()]

@@ -23,9 +23,10 @@ from howsafe.analyses.design.settings import DesignSettings
 from howsafe.arrays import Floats
 from howsafe.conditioning.life.curve import LifeOptions, life_solution
 from howsafe.conditioning.solution import Solution
+from howsafe.display import Display, Emphasis, Overview, Wording
 from howsafe.formulas.graph import Node, constant, ordered, substituted, symbol
 from howsafe.model.cases import Cases
-from howsafe.model.outcome import BY_LABEL, END, SAFE_SIDE, Display, Labels, Outcome, Result, Role, joined
+from howsafe.model.outcome import BY_LABEL, END, SAFE_SIDE, Labels, Outcome, Result, Role, joined
 from howsafe.solvers.methods import Method
 from howsafe.status import Notes, Status, note
 
@@ -34,24 +35,24 @@ class Design(DesignSettings):
     """The value of a parameter that meets a target, the cheapest design, or calibrated partial factors."""
 
     display = Display(
-        says=(
-            "the design found is {values}",
-            "its target β is {target}",
-            "it costs {cost}",
-            "over the situations β is at least {beta_min} and at most {beta_max}",
+        wording=Wording(
+            says=(
+                "the design found is {values}",
+                "its target β is {target}",
+                "it costs {cost}",
+                "over the situations β is at least {beta_min} and at most {beta_max}",
+            ),
+            headings={
+                "beta_mean": "mean β",
+                "beta_spread": "spread of β",
+                "beta_min": "least β",
+                "beta_max": "greatest β",
+                "binds": "sets the cost",
+                "at_limit": "at a limit of the search",
+            },
         ),
-        headings={
-            "beta_mean": "mean β",
-            "beta_spread": "spread of β",
-            "beta_min": "least β",
-            "beta_max": "greatest β",
-            "binds": "sets the cost",
-            "at_limit": "at a limit of the search",
-        },
-        first=("*_predictive",),
-        governing="",
-        beside=("cost", "expected_cost"),
-        checks=("optima",),
+        emphasis=Emphasis(first=("*_predictive",), beside=("cost", "expected_cost"), checks=("optima",)),
+        overview=Overview(governing=""),
     )
 
     @property
@@ -66,7 +67,10 @@ class Design(DesignSettings):
         ]
 
     def displayed(self) -> Display:
-        return replace(self.display, untabled=[name + SAFE_SIDE for name in self._units])
+        return replace(
+            self.display,
+            emphasis=replace(self.display.emphasis, untabled=[name + SAFE_SIDE for name in self._units]),
+        )
 
     def offered(self) -> Mapping[str, str]:
         built = {f"{name}_predictive": unit for name, unit in self._units.items() if self._has_priors}

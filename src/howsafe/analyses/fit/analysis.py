@@ -14,6 +14,7 @@ from howsafe.analyses.fit.candidates import CANDIDATES, variable_name
 from howsafe.analyses.fit.ranking import Ranking
 from howsafe.analyses.fit.thresholds import threshold_scan
 from howsafe.arrays import Floats
+from howsafe.display import Display, Emphasis, Overview, Wording
 from howsafe.errors import InputError, at, nearest, shown
 from howsafe.formulas.compiler import Term
 from howsafe.formulas.graph import Node, constant, symbols
@@ -31,7 +32,7 @@ from howsafe.learning.reading.rows import Listed, Rows
 from howsafe.model.cases import Cases
 from howsafe.model.declarations import Column, listed
 from howsafe.model.inputs import Fixed, Interval, Prior
-from howsafe.model.outcome import END, Display, Labels, Outcome, Result, joined
+from howsafe.model.outcome import END, Labels, Outcome, Result, joined
 from howsafe.model.variables import family_name
 from howsafe.status import Status, note
 
@@ -50,13 +51,16 @@ class Fit(RecordKeys, Analysis):
     """Families ranked for a record, with return levels and the lines to put in a study."""
 
     display = Display(
-        headings={"best": "best family", "loc": "location", "weight": "Akaike weight"},
-        first=["best"],
-        on_terminal=["return_level", "line"],
-        page_only=["observed_years", "yearly_rate", "log_likelihood", "loc", "scale", "shape"],
-        untabled=["point", "curve", "trial"],
-        verbatim=["line"],
-        governing="",
+        wording=Wording(
+            headings={"best": "best family", "loc": "location", "weight": "Akaike weight"}, verbatim=["line"]
+        ),
+        emphasis=Emphasis(
+            first=["best"],
+            on_terminal=["return_level", "line"],
+            page_only=["observed_years", "yearly_rate", "log_likelihood", "loc", "scale", "shape"],
+            untabled=["point", "curve", "trial"],
+        ),
+        overview=Overview(governing=""),
     )
 
     data: Column | None = setting("The record: a column of a table file.", None)

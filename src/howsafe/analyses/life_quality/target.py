@@ -17,13 +17,14 @@ from howsafe.analyses.common.variation import Variation, declared_start, free_pa
 from howsafe.analyses.life_quality.criteria import Costs, economic_beta, lognormal_fractile
 from howsafe.analyses.life_quality.curves import ClosedForm, OfStudy
 from howsafe.arrays import Floats, Mask
+from howsafe.display import Display, Emphasis, Overview, Wording
 from howsafe.errors import InputError, at
 from howsafe.formulas import units
 from howsafe.formulas.compiler import Term
 from howsafe.formulas.graph import Node, constant
 from howsafe.model.cases import Cases
 from howsafe.model.inputs import Requirement
-from howsafe.model.outcome import Display, Labels, Outcome, Result, Role
+from howsafe.model.outcome import Labels, Outcome, Result, Role
 from howsafe.solvers.methods import SAMPLING, Method
 from howsafe.status import Notes, Status, note
 
@@ -40,30 +41,32 @@ class Target(OfLimitState):
     """The yearly target from the marginal cost of saving lives and from the least total cost."""
 
     display = Display(
-        says=("the target for one year is β = {beta_target}", "the criterion that sets it is {governs}"),
-        headings={
-            "beta_target": "target β",
-            "pf_target": "target pf",
-            "governs": "set by",
-            "k1": "K1",
-            **{
-                f"{name}_{criterion}": f"{symbol} {words}"
-                for name, symbol in (("beta", "β"), ("pf", "pf"), ("p", "p"))
-                for criterion, words in (
-                    ("lqi", "for life safety"),
-                    ("economic", "of least cost"),
-                    ("simple", "by K1/5"),
-                    ("period", "for the period"),
-                )
+        wording=Wording(
+            says=("the target for one year is β = {beta_target}", "the criterion that sets it is {governs}"),
+            headings={
+                "beta_target": "target β",
+                "pf_target": "target pf",
+                "governs": "set by",
+                "k1": "K1",
+                **{
+                    f"{name}_{criterion}": f"{symbol} {words}"
+                    for name, symbol in (("beta", "β"), ("pf", "pf"), ("p", "p"))
+                    for criterion, words in (
+                        ("lqi", "for life safety"),
+                        ("economic", "of least cost"),
+                        ("simple", "by K1/5"),
+                        ("period", "for the period"),
+                    )
+                },
+                "p_target": "p at the target",
             },
-            "p_target": "p at the target",
-        },
-        beside=("governs", "beta_lqi", "beta_economic", "beta_period", "beta_conditional"),
-        page_only=("beta_simple", "p_lqi", "p_economic"),
-        untabled=("point",),
-        governing="beta_target",
-        governing_is="the most demanding",
-        crossed="beta_target",
+        ),
+        emphasis=Emphasis(
+            beside=("governs", "beta_lqi", "beta_economic", "beta_period", "beta_conditional"),
+            page_only=("beta_simple", "p_lqi", "p_economic"),
+            untabled=("point",),
+        ),
+        overview=Overview(governing="beta_target", governing_is="the most demanding", crossed="beta_target"),
     )
 
     swtp: Positive = setting("What society is willing to pay to save one life.")

@@ -16,9 +16,10 @@ from howsafe.analyses.seismic.settings import Prepared, SeismicSettings, prepare
 from howsafe.analyses.seismic.sheet import Sheet
 from howsafe.analyses.seismic.structure import Modes
 from howsafe.arrays import Floats
+from howsafe.display import Display, Emphasis
 from howsafe.formulas.graph import Node, constant
 from howsafe.model.cases import Cases
-from howsafe.model.outcome import END, Display, Labels, Outcome, Role
+from howsafe.model.outcome import END, Labels, Outcome, Role
 from howsafe.solvers.estimate import Effort, interval
 from howsafe.status import Status
 
@@ -31,9 +32,11 @@ class Seismic(SeismicSettings):
     """Random vibration of a linear structure in an earthquake, and the chance that it passes a limit."""
 
     display = Display(
-        on_terminal=("modal_mass",),
-        page_only=("pf_poisson", "pf_vanmarcke", "hazard_level"),
-        untabled=("spectrum_frequency", "curve_period", "ground_factor", "mass_point"),
+        emphasis=Emphasis(
+            on_terminal=("modal_mass",),
+            page_only=("pf_poisson", "pf_vanmarcke", "hazard_level"),
+            untabled=("spectrum_frequency", "curve_period", "ground_factor", "mass_point"),
+        )
     )
 
     _given: Prepared

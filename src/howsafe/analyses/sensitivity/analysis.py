@@ -19,6 +19,7 @@ from howsafe.analyses.sensitivity.shapley import MOST_INPUTS, Inputs, shapley_sh
 from howsafe.analyses.sensitivity.sobol import Indices, Output, sobol_indices
 from howsafe.arrays import Floats, Mask
 from howsafe.conditioning.solution import own_functions
+from howsafe.display import Display, Emphasis, Overview, Wording
 from howsafe.distributions.dependence import Dependence
 from howsafe.errors import InputError, at
 from howsafe.formulas.graph import constant, ordered, symbol, symbols
@@ -27,7 +28,7 @@ from howsafe.learning.draws import TOLERATED, Draws
 from howsafe.learning.predictive.wrapping import Priors
 from howsafe.model.cases import Cases
 from howsafe.model.inputs import Prior
-from howsafe.model.outcome import END, Display, Labels, Outcome, Result, Role
+from howsafe.model.outcome import END, Labels, Outcome, Result, Role
 from howsafe.model.random_formula import RandomFormula
 from howsafe.solvers.modes.rare_branches import RareBranches, rare_branches
 from howsafe.solvers.variance.moments import HEAVY_TAIL, UNREACHED
@@ -46,11 +47,20 @@ class Sensitivity(Sampling):
     """Which inputs matter: to the variance of an output, or to the pf of a limit state."""
 
     display = Display(
-        says=("{weightiest} the result", "{results}"),
-        headings={"first_order": "share alone", "total_order": "total share", "shapley": "Shapley share"},
-        page_only=("first_order_interval", "total_order_interval", "elasticity_interval", "shapley_interval"),
-        weightiest=("total_order", "importance", "elasticity", "narrowing", "shapley"),
-        by_label=True,
+        wording=Wording(
+            says=("{weightiest} the result", "{results}"),
+            headings={"first_order": "share alone", "total_order": "total share", "shapley": "Shapley share"},
+        ),
+        emphasis=Emphasis(
+            page_only=(
+                "first_order_interval",
+                "total_order_interval",
+                "elasticity_interval",
+                "shapley_interval",
+            ),
+            weightiest=("total_order", "importance", "elasticity", "narrowing", "shapley"),
+        ),
+        overview=Overview(by_label=True),
     )
 
     output: Formula | None = setting('A name or formula, or a result such as "goal.beta_target".', None)

@@ -32,7 +32,7 @@ def reduced(arrays: Arrays, function: str, formula: Node, over: Sequence[str]) -
             raise InputError(f"{name} has no length to integrate over; use sum, or give it from and to")
         others = [each for each in arrays.axes_of(formula) if each != name]
         formula = arrays.new(others, functools.partial(_reduced_row, arrays, function, formula, axis))
-    if function in ("min", "max") and formula.operation in op.BENDS and not arrays.axes_of(formula):
+    if function in ("min", "max") and formula.operation in op.UNSPLIT and not arrays.axes_of(formula):
         arrays.extremes[formula] = Extreme(
             arrays.axes_of(array), tuple(arrays.elements(array)), function == "min"
         )
@@ -48,7 +48,7 @@ def _reduced_row(arrays: Arrays, function: str, formula: Node, axis: Axis, place
         if function in ("min", "max"):
             operation = op.minimum if function == "min" else op.maximum
             # The ranks of a sorted array share all its variables, and so are no failure modes of their own.
-            operation = op.BENDS[operation] if any(map(is_sort, ordered(row[:1]))) else operation
+            operation = op.UNSPLIT[operation] if any(map(is_sort, ordered(row[:1]))) else operation
             return [functools.reduce(operation, dict.fromkeys(row))]
         if function == "sum" or axis.weights is None:
             return [functools.reduce(op.add, row) / (len(row) if function == "mean" else 1)]

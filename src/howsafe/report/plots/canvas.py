@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from howsafe.model.outcome import Display
+from howsafe.display import Display
 from howsafe.report.plots.svg import svg_of
 from howsafe.report.stored import governing_case, in_display_units, sweeps_of
 from howsafe.report.words.headings import in_words

@@ -54,7 +54,7 @@ def by_year(subject: Subject) -> Iterator[Plot]:
         caption += " Grey lines show what was known at the time, and dotted ones how that would have gone on."
     if "observed_at" in case:
         _mark_observations(axes, case["observation"].values, np.atleast_2d(case["observed_at"].values)[-1])
-    if "target_beta" in case and display_of(case).judged != "beta":
+    if "target_beta" in case and display_of(case).judgement.judged != "beta":
         target, last = float(case["target_beta"].max()), float(case["last_safe_year"].min())
         axes.axhline(target, color=RED, linestyle="--", linewidth=1.2, label=f"target {target:.3g}")
         if 0 < last < years[-1]:

@@ -125,8 +125,12 @@ def draws(subject: Subject) -> Iterator[Plot]:
     names = [str(name)[:-6] for name, x in case.items() if x.dims == ("draw",) and subject.has(str(name))]
     names = [name for name in names if np.nanmax(x := case[f"{name}_draws"].values) > np.nanmin(x)]
     display = display_of(case)
-    predictive = display.predictive in names
-    names = [display.predictive] if predictive else names[: MOST_DRAWN if display.named_by_user else 1]
+    predictive = display.emphasis.predictive in names
+    names = (
+        [display.emphasis.predictive]
+        if predictive
+        else names[: MOST_DRAWN if display.wording.named_by_user else 1]
+    )
     if not names:
         return
     grid = panels(len(names))

@@ -88,7 +88,7 @@ def error_of(dataset: xr.Dataset, name: str, at: Mapping[str, int], value: float
         return 0
     if not _PROBABILITY.search(name) and (error := detail(f"{name}_error")) is not None:
         return _greatest(error)
-    if display_of(dataset).named_by_user:  # the spread and the quantiles are no surer than the mean
+    if display_of(dataset).wording.named_by_user:  # the spread and the quantiles are no surer than the mean
         error = detail(re.sub("_(std|quantiles)$", "", name) + "_error")
         return 0 if error is None else _greatest(error)
     pf = "pf" if name in _LIKE_PF else _PF_OF.get(name, name)
@@ -108,7 +108,7 @@ def error_of(dataset: xr.Dataset, name: str, at: Mapping[str, int], value: float
 
 def _target_digits(dataset: xr.Dataset) -> int:
     """One more than usual, if an index that misses the target would else be written as the target is."""
-    judged = display_of(dataset).judged
+    judged = display_of(dataset).judgement.judged
     if judged not in dataset.data_vars:
         return 0
     beta, target = dataset.variables[judged], dataset.variables["target_beta"]
@@ -122,12 +122,12 @@ def _target_digits(dataset: xr.Dataset) -> int:
 def _limits(dataset: xr.Dataset, name: str, at: Mapping[str, int]) -> list[tuple[float, float, int]]:
     """Each value beyond which a result fails, that limit as it is written, and the side of failure."""
     display, results = display_of(dataset), dataset.data_vars
-    if name in display.at_most:
-        return [(display.at_most[name] * (1 + _ROUNDING), display.at_most[name], 1)]
-    if name == display.judged and "target_beta" in results:
+    if name in display.judgement.at_most:
+        return [(display.judgement.at_most[name] * (1 + _ROUNDING), display.judgement.at_most[name], 1)]
+    if name == display.judgement.judged and "target_beta" in results:
         ends, more = _ends(part(dataset["target_beta"], at)), _target_digits(dataset)
         return [(x - TARGET_SLACK, round(x, 3 + more), -1) for x in ends]
-    if name.removesuffix("_interval") == _PF_OF.get(display.judged) and "target_pf" in results:
+    if name.removesuffix("_interval") == _PF_OF.get(display.judgement.judged) and "target_pf" in results:
         ends = _ends(part(dataset["target_pf"], at))
         return [(ndtr(TARGET_SLACK + ndtri(x)), float(figure(x)), 1) for x in ends]
     return []
@@ -161,7 +161,7 @@ def written(
         return figure(value)
     value = float(value)
     # A user's own output is written as any number is, whatever it is called.
-    is_own = display_of(dataset).named_by_user and dataset[name].attrs.get("role") == "headline"
+    is_own = display_of(dataset).wording.named_by_user and dataset[name].attrs.get("role") == "headline"
     style = "" if is_own and name not in ("pf", "beta") else name
     if name == "target_beta" and not is_own:
         return figure(value, style, more=_target_digits(dataset))

@@ -4,7 +4,7 @@ import re
 
 import xarray as xr
 
-from howsafe.model.outcome import Display
+from howsafe.display import Display
 
 # These mean the same in every kind. A kind's own are in its `Display`.
 _SHARED = {
@@ -70,8 +70,8 @@ def in_words(array: xr.DataArray, display: Display) -> str:
     if "sweep" in array.attrs:
         return array.attrs["sweep"]
     own = {*re.findall(r"\w+", meaning)}
-    is_users = display.named_by_user or array.attrs.get("role") == "headline"
-    known = display.headings.get(name) or _SHARED.get(name)
+    is_users = display.wording.named_by_user or array.attrs.get("role") == "headline"
+    known = display.wording.headings.get(name) or _SHARED.get(name)
     if name in own and (is_users or not known):
         return name
     if known:
@@ -80,5 +80,5 @@ def in_words(array: xr.DataArray, display: Display) -> str:
     if not (stem and ending in _ENDINGS):
         return spelled(name)
     if not (is_users and stem in own) and ending != "predictive":
-        stem = display.headings.get(stem) or ("_" in stem and _SHARED.get(stem)) or spelled(stem)
+        stem = display.wording.headings.get(stem) or ("_" in stem and _SHARED.get(stem)) or spelled(stem)
     return _ENDINGS[ending].format(stem)

@@ -25,17 +25,17 @@ _MOST_RESULTS = 4
 def sentence(dataset: xr.Dataset) -> str:
     """Of the governing case, where the kind has one, and else of the range of all cases."""
     display, sweeps = display_of(dataset), sweeps_of(dataset)
-    if display.summed_up_by:
-        names = [str(x) for x in dataset[str(dataset[display.summed_up_by].dims[0])].values]
+    if display.overview.summed_up_by:
+        names = [str(x) for x in dataset[str(dataset[display.overview.summed_up_by].dims[0])].values]
         return f"The study is uncertain of {listed(names)}."
     status, count = dataset["status"].values, math.prod(dataset.sizes[dim] for dim in sweeps)
     at, which = governing_case(dataset)
     at = {} if which == "the first" else at
     words = _Words(dataset, at)
     is_judged = {"verdict", "target_beta"} <= dataset.data_vars.keys()
-    says = display.says or ["{index}" if is_judged else "{results}"]
+    says = display.wording.says or ["{index}" if is_judged else "{results}"]
     text = "; ".join(filter(None, map(words.clause, says)))
-    if text and words.period() not in text and display.judged == "beta":
+    if text and words.period() not in text and display.judgement.judged == "beta":
         text += f"; {words.period_alone()}"
     if not text or ((status == "failed").all() and not words.results()):
         return "There is no result." if (status == "failed").any() else "The tables have its results."
@@ -114,7 +114,7 @@ class _Words:
     def value(self, name: str) -> str:
         if name not in self.dataset.data_vars:
             return ""
-        is_index = "beta" in name.split("_") and not display_of(self.dataset).named_by_user
+        is_index = "beta" in name.split("_") and not display_of(self.dataset).wording.named_by_user
         text = extent(self.dataset, name, self.at, _SPOKEN * is_index, joint=" or ")
         if name == "target_beta":
             text = re.sub(r"\.?0+\b(?!\.)", "", text)
@@ -139,15 +139,21 @@ class _Words:
     def index(self) -> str:
         """β against its target. Only the verdict says on which side it is."""
         dataset, display = self.dataset, display_of(self.dataset)
-        if display.named_by_user or not (beta := self.value(display.judged)):
+        if display.wording.named_by_user or not (beta := self.value(display.judgement.judged)):
             return ""
-        name = "β" if display.judged == "beta" else in_words(dataset[display.judged], display)
+        name = (
+            "β"
+            if display.judgement.judged == "beta"
+            else in_words(dataset[display.judgement.judged], display)
+        )
         if beta == "∞" and (part(dataset["status"], self.at) == "doubtful").any():
             return f"no failure was found, so {name} is not known"
-        beta += self.period() * (display.judged == "beta")  # the name of a yearly index has its period
+        beta += self.period() * (
+            display.judgement.judged == "beta"
+        )  # the name of a yearly index has its period
         verdict = next((x for x in ("target_verdict", "verdict") if x in dataset.data_vars), None)
         if not (target := self.value("target_beta")):
-            pf = self.value("pf") * (display.judged == "beta")
+            pf = self.value("pf") * (display.judgement.judged == "beta")
             return f"{name} is {beta}" + f", a failure probability of {pf}" * bool(pf)
         verdicts = {*part(dataset[verdict], self.at).ravel()} if verdict else set()
         against = _AGAINST.get(verdicts.pop(), "against") if len(verdicts) == 1 else "against"
@@ -156,7 +162,7 @@ class _Words:
     def weightiest(self) -> str:
         """Such as "snow governs", if it does so in all that is spoken of."""
         dataset = self.dataset
-        name = next((x for x in display_of(dataset).weightiest if x in dataset.data_vars), None)
+        name = next((x for x in display_of(dataset).emphasis.weightiest if x in dataset.data_vars), None)
         if name is None:
             return ""
         # α is of one design point, which must hold most of pf.

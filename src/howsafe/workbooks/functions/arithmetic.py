@@ -14,7 +14,7 @@ _ERROR, _ZERO, _ONE, _TEN = map(constant, (math.nan, 0, 1, 10))
 
 def margin_of(x: Node) -> Node:
     """The last digit's worth. Its kink at zero starts no failure mode."""
-    return LAST_DIGIT * op.BENDS[op.maximum](x, -x)
+    return LAST_DIGIT * op.UNSPLIT[op.maximum](x, -x)
 
 
 def times(a: Node, b: Node) -> Node:
