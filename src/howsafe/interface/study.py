@@ -6,14 +6,13 @@ import weakref
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from howsafe.errors import InputError, nearest, shown
 from howsafe.execution.resources import Resources
 from howsafe.formulas.graph import symbols
 from howsafe.interface import summaries
 from howsafe.interface.objects.tables import Translation
-from howsafe.interface.study_dict import StudyDict
 from howsafe.study.as_read import quantity_lines, reading_lines
 from howsafe.study.loading import load_study
 from howsafe.study.reading.files import File, find_study, read_file
@@ -22,7 +21,9 @@ from howsafe.study.reading.functions import refuse_code
 if TYPE_CHECKING:
     import xarray as xr
 
-Source = str | os.PathLike[str] | StudyDict | Mapping[str, Any]
+    from howsafe.interface.study_dict import StudyDict
+
+Source: TypeAlias = "str | os.PathLike[str] | StudyDict | Mapping[str, Any]"
 
 
 class Study:

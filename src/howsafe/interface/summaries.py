@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_NAMES, _MOST_WARNINGS = 12, 5
-_LEFT = ' style="text-align:left;vertical-align:top"'
+_LEFT = ' style="text-align:left;vertical-align:top;padding:0.2em 0.6em"'
 
 
 def described(plan: Plan) -> str:

@@ -19,8 +19,8 @@ from howsafe.learning.pymc_model.families import LOG_ZERO, between, standard_log
 from howsafe.learning.tensors import log_sum_exp
 
 # They reach further upwards, where the greatest of many repetitions lies.
-_SCORES = (-6.0, -4.0, -2.5, -1.25, 0.0, 1.25, 2.5, 3.5, 4.5, 6.5)
-_ERRORS = (-8.0, -4.0, -2.0, 0.0, 2.0, 4.0, 8.0)
+_SCORES = np.array([-6.0, -4.0, -2.5, -1.25, 0.0, 1.25, 2.5, 3.5, 4.5, 6.5])[:, None]
+_ERRORS = np.array([-8.0, -4.0, -2.0, 0.0, 2.0, 4.0, 8.0])[:, None]
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -47,15 +47,16 @@ def log_probability(density: Density, least: Any, greatest: Any) -> Any:
 
 def _nodes(density: Density, readings: list[Any]) -> tuple[Any, Any, Any]:
     """The nodes and the logarithms of their weights as (nodes, rows), and the edges of the panels."""
-    marks = [density.landmark(score) + pt.zeros_like(readings[0]) for score in _SCORES]
-    marks += [reading + step * density.fields["error"] for reading in readings for step in _ERRORS]
+    marks = [density.landmark(_SCORES) + pt.zeros_like(readings[0])]
+    marks += [reading + _ERRORS * density.fields["error"] for reading in readings]
     # The integral does not depend on the edges, but it does on the limits that they are cut to.
-    edges = disconnected_grad(pt.sort(disconnected_grad(pt.stack(marks)), axis=0))
+    edges = disconnected_grad(pt.sort(disconnected_grad(pt.concatenate(marks)), axis=0))
     lower, upper = density.limits()
     edges = edges if lower is None else pt.maximum(edges, lower)
     edges = edges if upper is None else pt.minimum(edges, upper)
-    panel = np.repeat(np.arange(len(marks) - 1), len(_NODES))
-    nodes, weights = (np.tile(each, len(marks) - 1)[:, None] for each in (_NODES, _WEIGHTS))
+    panels = len(_SCORES) + len(readings) * len(_ERRORS) - 1
+    panel = np.repeat(np.arange(panels), len(_NODES))
+    nodes, weights = (np.tile(each, panels)[:, None] for each in (_NODES, _WEIGHTS))
     start, half = edges[panel], (edges[panel + 1] - edges[panel]) / 2
     log_weights = pt.switch(half > 0, pt.log(pt.switch(half > 0, half, 1.0) * weights), LOG_ZERO)
     return start + half * (1 + nodes), log_weights, edges

@@ -16,7 +16,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from howsafe.distributions.families import Family
-from howsafe.formulas.graph import constant, symbol
+from howsafe.formulas.graph import symbol
 from howsafe.learning.pymc_model.families import LOG_ZERO, Logs, between, complement, standard_logs
 from howsafe.learning.tensors import tensors
 
@@ -46,8 +46,8 @@ class Density:
             functools.reduce(pt.minimum, upper) if upper else None,
         )
 
-    def landmark(self, score: float) -> Any:
-        """Roughly the family's quantile at a normal score, by a formula that needs no iteration."""
+    def landmark(self, score: Any) -> Any:
+        """Roughly the family's quantile at normal scores, by a formula that needs no iteration."""
         name, shapes = self.family.name, self.shapes
         if name == "gamma":
             z = shapes[0] * pt.exp(score / pt.sqrt(shapes[0]))
@@ -57,7 +57,9 @@ class Density:
             z = np.sinh(score)
         else:
             given = {f"shape{index}": shape for index, shape in enumerate(shapes)}
-            (z,) = tensors([self.family.quantile(constant(score), *map(symbol, given))], given)
+            (z,) = tensors(
+                [self.family.quantile(symbol(":"), *map(symbol, given))], {**given, ":": np.float64(score)}
+            )
         return self.fields["loc"] + self.fields["scale"] * z
 
     def logs(self, x: Any) -> Logs:

@@ -122,6 +122,8 @@ class Fieldless:
         except InputError:
             return None
         given = sorted(raw.keys() - _ABOUT)
+        if family == "uniform" and {"lower", "upper"} <= {*given}:  # these are its fields, and no truncation
+            return None
         priors = _PRIORS.get((family, *given))
         if priors or family not in FAMILIES or not {*given} <= {"lower", "upper", "truncate", "maximum_of"}:
             return cls(name, family, priors) if priors else None
