@@ -143,6 +143,7 @@ def test_an_impossible_box_is_refused(analyse, variable, words):
         analyse({"x": variable}, "x")
 
 
+@pytest.mark.slow
 def test_the_roof_beam_meets_the_quadrature():
     found = howsafe.run("roof-beam")
     free = np.array([[1.801e-3, 1.589e-2], [1.575e-3, 1.422e-2], [2.319e-3, 1.805e-2]])

@@ -17,6 +17,7 @@ def drawn(random, chance, shift=1.5):
     return 1.0 * (ndtr(-u) < chance), 2 / (1 + np.exp(shift * u - shift**2 / 2))
 
 
+@pytest.mark.slow
 def test_a_thousand_loads_in_a_row():
     random, survival, lost = np.random.default_rng(0), WeightedSurvival(1, LIVES), 0
     for now in range(1000):

@@ -186,6 +186,7 @@ def test_importing_the_reader_is_light():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
+@pytest.mark.slow
 def test_the_real_files_agree_with_pandas(real_data):
     import pandas as pd
 

@@ -84,6 +84,7 @@ def test_a_sweep_and_an_interval_of_the_correlation_length(analyse):
         assert found.attrs["warnings"] == "[]"
 
 
+@pytest.mark.slow
 def test_a_prior_a_proof_load_and_a_design(analyse):
     variables = {"R": members(mean="m"), "S": LOAD}
     prior = {"m": {"prior": {"dist": "normal", "mean": 10, "std": 0.6}}}

@@ -48,6 +48,7 @@ def test_the_cheaper_of_two_local_optima_is_found_from_the_other():
     assert (found["a"], found["b"], found["optima"]) == pytest.approx((np.sqrt(8.99), 0.1, 2), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_form_is_corrected_in_slope_where_it_misses_a_second_side():
     found = design(
         limit_state="a^2 - (x - b)^2", search={"a": [1, 8], "b": [-2, 2]}, cost="a + 0.6 * b", cov=0.02
@@ -84,6 +85,7 @@ def test_an_impossible_target_is_said_to_be_so():
     ("m", "exact"),
     [({"sweep": [0, 1]}, [3, 4]), ({"interval": [0, 1]}, [3, 4]), ({"prior": NORMAL}, 3 * np.sqrt(2))],
 )
+@pytest.mark.slow
 def test_with_a_sweep_an_interval_and_a_prior(m, exact):
     tables = {"parameters": {"a": 1, "b": 1, "m": m}}
     found = design(tables, limit_state="a - m - x", solve_for="a", search=[0, 10], cost="a")

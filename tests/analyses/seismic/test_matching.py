@@ -63,6 +63,7 @@ def test_each_case_is_matched_to_its_own_spectrum_and_duration():
     assert (found.response_std.diff("duration") < 0).all()
 
 
+@pytest.mark.slow
 def test_paths_of_the_matched_density_pass_the_limit_as_often_as_is_said():
     """Plain paths of the stored density, through SciPy's own oscillators."""
     modes = [{"period": "0.8 s", "response": 1}, {"period": "0.25 s", "response": -6}]
@@ -119,6 +120,7 @@ def test_a_hazard_curve_scales_the_spectrum():
     assert found.level_pf.values == approx(each.pf.values, rel=1e-6, abs=0)
 
 
+@pytest.mark.slow
 def test_a_prior_and_an_interval_on_ag():
     def pf(**ag):
         return seismic(CODE | {"ag": ag | {"unit": "m/s^2"}}, limit="12 cm").pf.values

@@ -55,6 +55,7 @@ def test_each_peak_gets_its_weight(prior, formula, function, reading, stuck_at, 
     assert found.effective > 4000
 
 
+@pytest.mark.slow
 def test_four_mirrored_parameters_have_sixteen_peaks():
     found = correction(dict.fromkeys("abcd", (0.3, 1)), {f"{x}^2": (1, 0.05) for x in "abcd"}, 1)
     each = share(LINE > 0, LINE - 0.3, (LINE**2 - 1) / 0.05)
