@@ -103,10 +103,12 @@ def test_the_model_of_a_shipped_study_gives_our_posterior(name):
     results = study.run()
     ours, theirs = results["posterior"].to_dataset(), trace["posterior"]
     for parameter in ours:
-        both = [each[parameter].to_dataset() for each in (ours, theirs)]
-        for statistic, method in (("mean", "mean"), ("std", "sd")):
-            a, b = (getattr(x[parameter], statistic)(("chain", "draw")).values for x in both)
-            error = np.hypot(*(az.mcse(x, method=method)[parameter].values for x in both))
+        both = [each[parameter] for each in (ours, theirs)]
+        centre = both[0].mean(("chain", "draw"))
+        # The mean distance stands for the spread, since the variance of a new room's density is itself noisy.
+        for statistic, values in (("mean", both), ("spread", [abs(x - centre) for x in both])):
+            a, b = (x.mean(("chain", "draw")).values for x in values)
+            error = np.hypot(*(az.mcse(x.to_dataset(name="x"), method="mean")["x"].values for x in values))
             assert (abs(a - b) < 4 * error).all(), (parameter, statistic)
 
 
