@@ -2,16 +2,17 @@
 
 A correct estimate has z-scores with a mean of 0 and intervals that cover 95% of the time, so those two gates
 need no record. The share of results that are not trusted and the median calls are compared with gates.json.
-After a deliberate change, `python benchmarks/gates.py [WAY...]` records them again.
+`python benchmarks/gates.py [WAY...]` shows the figures. After a deliberate change, `--record` stores them.
 """
 
 import json
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
-from trust import WAYS, by_structure
+from trust import WAYS, by_structure, row
 
 RECORD = Path(__file__).with_name("gates.json")
 SEED = 2
@@ -19,11 +20,17 @@ SEED = 2
 CHANCE, MOST_Z, MORE_CALLS = 1e-3, 5, 1.3
 # These take half a minute for each structure, or have no sampling error to test.
 UNGATED = ("openturns_subset", "form", "sorm", "openturns_form", "openturns_sorm")
-DEAR = ("with learned parameters", "surrogate", "surrogate, in a sweep", "from tests alone", "as a decision")
+COSTLY = (
+    "with learned parameters",
+    "surrogate",
+    "surrogate, in a sweep",
+    "from tests alone",
+    "as a decision",
+)
 
 
 def sampled(way):
-    return by_structure(way, max(WAYS[way][1] // 8, 1 if way in DEAR else 3), SEED)
+    return by_structure(way, max(WAYS[way][1] // 8, 1 if way in COSTLY else 3), SEED)
 
 
 def is_trusted(trial):
@@ -69,12 +76,30 @@ def faults_of_cost(way, structures):
     return faults
 
 
+def record(ways):
+    recorded = json.loads(RECORD.read_text()) if RECORD.exists() else {}
+    for way in ways:
+        structures = sampled(way)
+        recorded[way] = cost_and_doubt(structures)
+        print(way, recorded[way], *faults_of_accuracy(structures), flush=True)
+        lines = (f" {json.dumps(name)}: {json.dumps(figures)}" for name, figures in recorded.items())
+        RECORD.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def show(ways):
+    print("way                        results  silently > 30%  says no  covered  seconds")
+    pooled = []
+    for way in ways:
+        start, structures = time.process_time(), sampled(way)
+        row(way, [each for found in structures for each in found], time.process_time() - start)
+        for fault in faults_of_accuracy(structures) + faults_of_cost(way, structures):
+            print(f"  ! {fault}", flush=True)
+        pooled += structures
+    row("all", [each for found in pooled for each in found], np.nan)
+    for fault in faults_of_accuracy(pooled):
+        print(f"  ! {fault}")
+
+
 if __name__ == "__main__":
-    record = json.loads(RECORD.read_text()) if RECORD.exists() else {}
-    for name in sys.argv[1:] or [name for name in WAYS if name not in UNGATED]:
-        structures = sampled(name)
-        record[name] = cost_and_doubt(structures)
-        print(name, record[name], *faults_of_accuracy(structures), flush=True)
-        RECORD.write_text(
-            "{\n" + ",\n".join(f" {json.dumps(x)}: {json.dumps(y)}" for x, y in record.items()) + "\n}\n"
-        )
+    named = [word for word in sys.argv[1:] if word != "--record"]
+    (record if "--record" in sys.argv else show)(named or [way for way in WAYS if way not in UNGATED])
