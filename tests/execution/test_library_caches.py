@@ -12,8 +12,9 @@ x = { dist = "normal", mean = "m", std = 1 }
 [observations.seen]
 variable = "x"
 values = [4.5, 5.5]
-[learning]
-draws = 400
+[analyses.learned]
+kind = "evaluate"
+outputs = ["m"]
 """
 
 
