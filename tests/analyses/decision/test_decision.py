@@ -229,3 +229,18 @@ def test_a_later_analysis_can_use_the_least_cost():
 def test_refusals(settings, words):
     with pytest.raises(howsafe.InputError, match=words):
         decide(**settings)
+
+
+@pytest.mark.slow
+def test_a_target_that_is_met_only_in_the_tail_of_a_reading_is_not_overlooked():
+    """With this seed, the first sample has too few failures there to place the boundary."""
+    rows = [{"name": "keep", "gain": 1, "price": 0}, {"name": "strengthen", "gain": 1.5, "price": 25}]
+    choice = {"kind": "decision", "options": "option", "limit_state": "gain * R - S", "cost": "price"}
+    choice |= {"failure_cost": 100, "target_pf": 7e-5, "tests": {"hammer": {"measured": "R", "error": 25}}}
+    variables = {
+        "R": {"dist": "lognormal", "mean": 100, "cov": 0.15},
+        "S": {"dist": "gumbel", "mean": 45, "std": 8},
+    }
+    tables = {"cases": {"option": {"rows": rows}}, "variables": variables, "analyses": {"choice": choice}}
+    # By quadrature over R, the member may be kept above a reading of 154.2, which saves 0.833.
+    assert howsafe.run(tables, seed=3)["choice"]["value_of_test"].item() == pytest.approx(0.833, rel=0.1)

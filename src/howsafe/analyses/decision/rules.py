@@ -97,9 +97,28 @@ def meeting(edges: Floats, failing: Floats, standing: Floats, admissible: Floats
         ) is not None:
             allowed[:, option, bins] = excess <= 0
             windows.append((option, answers[0], answers[-1]))
+    for option in range(len(rough)) if len(edges) >= _MANY_BINS else ():
+        ratios = pf.max(axis=0)[option] / admissible[option]
+        is_open = _unsettled(ratios, rough[option], edges, [x[1:] for x in windows if x[0] == option])
+        allowed[1, option, is_open], allowed[2, option, is_open] = False, True
+        if (crossings := np.flatnonzero(np.diff(ratios <= 1) & (is_open[1:] | is_open[:-1]))).size:
+            bins = _near_the_target(ratios, crossings[len(crossings) // 2])
+            windows += [(option, edges[bins[0] - 1], edges[bins[-1]])] if bins.size else []
     safest = _cheapest_path(1.0 * (pf.max(axis=0) > pf.max(axis=0).min(axis=0)))
     allowed |= ~allowed.any(axis=1, keepdims=True) & (np.arange(len(rough))[:, None] == safest)
     return Allowed(allowed[0], allowed[1], allowed[2], windows)
+
+
+def _unsettled(ratios: Floats, rough: Mask, edges: Floats, fitted: Sequence[tuple[float, ...]]) -> Mask:
+    """The bins away from any fitted boundary whose pf lies on the other side of the target than the path
+    says.
+
+    In a tail of the answer, the bins may be too few to pay for a change, and yet hold all of a test's value.
+    """
+    is_open, answers = (ratios <= 1) != rough, np.append(edges, edges[-1])
+    for least, most in fitted:
+        is_open &= (answers < least) | (answers > most)
+    return is_open
 
 
 def _near_the_target(ratios: Floats, place: int) -> Integers:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from howsafe.arrays import Floats, Integers, Mask
 from howsafe.data.dates import DAYS_PER_YEAR, first_day, months_of
@@ -55,7 +55,7 @@ class Timeline:
                 start, end, step = first_day(block), first_day(block + length), DAYS_PER_YEAR * length / 12
                 return cls("yearly" if length == 12 else "regular", start, end, has_value, step, first + 1)
         steps = np.diff(distinct)
-        local = ndimage.median_filter(steps, _WINDOW, mode="mirror")
+        local = _running_median(steps)
         row = np.searchsorted(distinct, days)
         if np.mean(np.abs(steps / local - 1) < 0.15) >= _STEADY:
             lengths = np.append(np.where(steps < _GAP * local, steps, local), local[-1])
@@ -135,3 +135,8 @@ def _idle(steps: Floats) -> Mask:
             break
         is_idle[place] = True
     return is_idle
+
+
+def _running_median(steps: Floats) -> Floats:
+    """SciPy 1.15's filter corrupts memory where its window is longer than the array."""
+    return np.median(sliding_window_view(np.pad(steps, _WINDOW // 2, "reflect"), _WINDOW), axis=1)
