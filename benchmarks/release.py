@@ -13,7 +13,7 @@ from pathlib import Path
 from long_studies import COST_OF_A_LIFE, EIGHT_INSPECTIONS, long_life, long_workbook
 
 HERE = Path(__file__).parent.parent
-PATIENCE = 120
+PATIENCE = 300
 WHOLE = (
     "data-to-risk",
     "learning/existing-roof",

@@ -69,7 +69,7 @@ def add_reference_prior(name: str, middle: float, width: float, logarithmic: boo
         np.float64(width),
         logp=lambda value, *_: -pt.log(value) if logarithmic else pt.zeros_like(value),
         random=random,
-        support_point=lambda variable, *_: pt.full_like(variable, middle),
+        support_point=lambda *_: pt.constant(np.float64(middle)),
         default_transform=Standardised(logarithmic),
         class_name="LogFlat" if logarithmic else "Flat",
     )
