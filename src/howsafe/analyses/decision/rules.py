@@ -110,10 +110,10 @@ def meeting(edges: Floats, failing: Floats, standing: Floats, admissible: Floats
 
 
 def _unsettled(ratios: Floats, rough: Mask, edges: Floats, fitted: Sequence[tuple[float, ...]]) -> Mask:
-    """The bins away from any fitted boundary whose pf lies on the other side of the target than the path
-    says.
+    """The bins in which the smoothed pf and the `rough` verdict disagree on whether the target is met.
 
-    In a tail of the answer, the bins may be too few to pay for a change, and yet hold all of a test's value.
+    The rough verdict changes only on strong evidence, which the few bins in the tail of a reading may lack.
+    Yet those bins can hold all of a test's value. Bins within a `fitted` boundary are already settled.
     """
     is_open, answers = (ratios <= 1) != rough, np.append(edges, edges[-1])
     for least, most in fitted:

@@ -32,8 +32,8 @@ _SPAN = 6.0
 _INDICES = (-4.0, 8.0)
 # The fit must meet the result within so many of its standard errors, plus this share of the total cost.
 _AGREES, _SLIGHT = 5.0, 2e-3
-# It is checked wherever a cost is within this share of the least total.
-_NEARLY_AS_CHEAP = 0.15
+# A design within this share of the least total cost may prove the cheapest, so it is checked too.
+NEARLY_AS_CHEAP = 0.15
 
 
 def is_probability(node: Node) -> bool:
@@ -124,8 +124,9 @@ class Costs:
         return True
 
     def are_confirmed(self, x: Floats, total: float) -> bool:
-        """Whether the fit meets the results at x, and wherever either gives a cost near
-        that total or below.
+        """Whether the fitted costs agree with the computed ones, within their sampling error.
+
+        Only the designs that cost little more than `total`, or less, are compared.
         """
         if not self._fits:
             return True
@@ -136,5 +137,5 @@ class Costs:
         for name, fit in self._fits.items():
             moved = cases.with_values(values | {name: values[name] + _AGREES * fit.errors(cases)})
             allowed += np.abs([moved[formula] for formula in self._smooth] - exact)
-        matters = np.fmin(fitted[0], exact[0]) <= total + _NEARLY_AS_CHEAP * abs(total)
+        matters = np.fmin(fitted[0], exact[0]) <= total + NEARLY_AS_CHEAP * abs(total)
         return not (np.abs(fitted - exact) > allowed)[:, matters].any()

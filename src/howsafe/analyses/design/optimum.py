@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from howsafe.analyses.design.costs import Costs
+from howsafe.analyses.design.costs import NEARLY_AS_CHEAP, Costs
 from howsafe.analyses.design.indices import DIFFERENCE, Box, Index, either_side
 from howsafe.arrays import Floats
 from howsafe.formulas.operations import density
@@ -21,8 +21,8 @@ from howsafe.solvers.variance.moments import sobol_normals
 _SURVEYED, _STARTS, _FEW_STARTS = 32, 6, 2
 # As shares of the ranges: starts lie this far apart, and optima nearer than that are one.
 _APART, _SAME = 0.2, 0.02
-# So many optima are corrected, if FORM has their costs within this share of the least.
-_CORRECTED, _NEARLY_AS_CHEAP = 3, 0.15
+# So many optima are corrected, if FORM finds them nearly as cheap as the best.
+_CORRECTED = 3
 _CORRECTIONS, _FIRST_REACH = 12, 0.25
 # What a unit of beta short of the target weighs against the cost. The second is for an index that hardly
 # moves.
@@ -90,7 +90,7 @@ class Optimiser:
                 each
                 for each in optima
                 if each.short <= least.short + _SLACK / 3
-                and each.total <= least.total + _NEARLY_AS_CHEAP * abs(least.total)
+                and each.total <= least.total + NEARLY_AS_CHEAP * abs(least.total)
             ]
             corrected = [self._corrected(each.x) for each in (near or optima)[:_CORRECTED]]
         else:

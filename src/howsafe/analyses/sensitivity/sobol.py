@@ -77,9 +77,8 @@ def sobol_indices(
         y = _at_all(function, (u[:, :, done:] for u in points()), cases)
         calls += len(y) * (count - done)
         y = y if known is None else np.concatenate([known, y], axis=2)
-        if (
-            not rare and SCRAMBLES * y.size <= _MOST_KEPT
-        ):  # which points go to a branch depends on their count
+        # With a rare branch the points depend on the size of the sample, so they cannot be used again.
+        if not rare and SCRAMBLES * y.size <= _MOST_KEPT:
             outputs.append(y)
         gaps = gaps + ~np.isfinite(y) @ np.ones(count) / count
         rows = _complete_rows(y)
@@ -121,8 +120,9 @@ def sobol_indices(
 
 
 def _at_all(function: Output, sets: Iterator[Floats], cases: int) -> Floats:
-    """(sets, cases, points). Small sets are joined, since an upstream analysis is far
-    quicker in large batches.
+    """The output at each set of points, as an array of the shape (sets, cases, points).
+
+    Small sets are evaluated together, because an analysis that the output uses is quicker in large batches.
     """
     first = next(sets)
     together, parts = max(1, _AT_ONCE // (first.shape[2] * cases)), list[Floats]()

@@ -17,14 +17,15 @@ from howsafe.solvers.design_point.search import norm, plane
 from howsafe.solvers.problem import Problem, slopes
 
 _STEPS, _DIFFERENCE, _LONGEST_STEP = 20, 1e-6, 0.7
-# The error of beta is the first of these, plus about the square of the second.
-_GAP, _MOVE = 1e-7, 3e-4
+# In standard deviations. A step that begins this near the solution leaves an error of about its square.
+_GAP, _MOVE = np.sqrt(1e-7), 3e-4
 
 
 @np.errstate(all="ignore")
 def inverse_form(problem_at: Callable[[Floats, Integers], Problem], start: Floats, beta: Floats) -> Floats:
-    """`problem_at` takes values and the numbers of their cases. A case that does not
-    converge keeps its start.
+    """The value of the parameter that gives each case its `beta`, or its start if the steps do not converge.
+
+    `problem_at(values, cases)` gives the limit state of those cases at those values of the parameter.
     """
     found, x, cases = start.copy(), start.copy(), np.arange(len(start))
     problem = problem_at(x, cases)
@@ -36,7 +37,7 @@ def inverse_form(problem_at: Callable[[Floats, Integers], Problem], start: Float
         move = beta[cases] * normal - u
         gap -= (normal * move).sum(axis=0)
         x, u = x * np.exp((-gap * length / rise).clip(-_LONGEST_STEP, _LONGEST_STEP)), u + move
-        is_met = (np.abs(gap) < np.sqrt(_GAP)) & (norm(move) < _MOVE)
+        is_met = (np.abs(gap) < _GAP) & (norm(move) < _MOVE)
         found[cases[is_met]] = x[is_met]
         going = ~is_met & np.isfinite(x + gap)
         if not going.any():
